@@ -1,0 +1,1 @@
+"""Baseline controllers: rules, MILP planners and learned policies."""

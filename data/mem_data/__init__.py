@@ -1,0 +1,11 @@
+"""The shipped scenario files and their series."""
+
+from pathlib import Path
+
+__all__ = ["scenario_files"]
+
+
+def scenario_files() -> dict[str, Path]:
+    """The TOML file of each shipped scenario, by name."""
+    folder = Path(__file__).parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
