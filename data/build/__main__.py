@@ -16,7 +16,9 @@ def write(table: pd.DataFrame, path: Path) -> None:
     """Write a table as a gzip CSV with no name or date in its header, so rebuilds are identical."""
     if gaps := list(table.columns[table.isna().any()]):
         raise SystemExit(f"{path.name} not written: values are missing in {gaps}.")
-    decimals = {name: 2 if name.endswith("price") else DECIMALS.get(name, 3) for name in table}
+    decimals = {
+        name: 2 if name.endswith("price") else DECIMALS.get(name, 3) for name in table.columns
+    }
     rounded = table.round(decimals) + 0.0  # adding zero turns −0 into 0
     text = rounded.to_csv(
         index_label="time", date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%g", lineterminator="\n"

@@ -7,7 +7,7 @@ from sources import bdew_table, simbench_profiles
 from synthesis import HOME_ZONE, lagged, noise, random_stream
 from wheels import Wheels
 
-# H0-A is left out: it draws five times as much in winter as in summer, as electric heating would.
+# H0-A is left out: its winter load is several times its summer load, as with electric heating.
 HOUSEHOLDS = ("H0-B", "H0-C", "H0-G", "H0-L")
 DRAWS_PER_HOUSEHOLD = 15
 # The middles of BDEW's ten temperature classes, °C.
@@ -26,7 +26,7 @@ def household(wheels: Wheels, index: pd.DatetimeIndex, seed: str) -> pd.Series:
     for name in HOUSEHOLDS * DRAWS_PER_HOUSEHOLD:
         moved = pd.Series(np.roll(profiles[name], random.randint(-3, 4)), profiles.index)
         weeks_away = random.randint(-4, 5, len(days))[day]
-        total += lay_on(moved.resample(index.freq).mean(), index, HOME_ZONE, weeks_away)
+        total += lay_on(moved.resample(index[1] - index[0]).mean(), index, HOME_ZONE, weeks_away)
     return total / total.mean() * 3500 / 8760
 
 
@@ -35,7 +35,7 @@ def power(
 ) -> pd.Series:
     """Return a mix of SimBench profiles, given each one's share of the annual energy."""
     mix = simbench_profiles(wheels)[list(shares)] @ pd.Series(shares)
-    return lay_on(mix.resample(index.freq).mean(), index, zone)
+    return lay_on(mix.resample(index[1] - index[0]).mean(), index, zone)
 
 
 def heat(
@@ -49,7 +49,7 @@ def heat(
         a, b, c, d = (row[f"parameter_{letter}"] for letter in "abcd")
         demand = (a / (1 + (b / (felt - 40)) ** c) + d) * _time_factor(wheels, kind, felt, zone)
         total += share * demand / demand.mean()
-    return total * np.exp(noise(outdoor.index, seed, 0.03, 3))
+    return total * noise(outdoor.index, seed, 0.03, 3)
 
 
 def district_heat(wheels: Wheels, outdoor: pd.Series, zone: str, seed: str) -> pd.Series:
@@ -58,16 +58,16 @@ def district_heat(wheels: Wheels, outdoor: pd.Series, zone: str, seed: str) -> p
     level = 5.5 + 0.81 * (16 - felt).clip(lower=0)
     shape = sum(_time_factor(wheels, kind, felt, zone) for kind in ("MFH", "GHD")) / 2
     # A network's mass and its many customers flatten the daily swing of single buildings.
-    return level * (1 + 0.4 * (shape - 1)) * np.exp(noise(outdoor.index, seed, 0.025, 3))
+    return level * (1 + 0.4 * (shape - 1)) * noise(outdoor.index, seed, 0.025, 3)
 
 
 def _time_factor(wheels: Wheels, kind: str, felt: pd.Series, zone: str) -> np.ndarray:
     """Return hour factor × weekday factor (mean 1), interpolated between temperature classes."""
-    clock = felt.index.tz_convert(zone)
-    rows = bdew_table(wheels, "hour", kind).sort_values(["weekday", "hour_of_day"])
-    # Homes have one day for the whole week, businesses seven.
-    days = rows.filter(like="temp_intervall").to_numpy().reshape(-1, 24, len(CLASS_TEMPERATURES))
-    by_class = 24 * days[clock.dayofweek % len(days), clock.hour]
+    clock = pd.DatetimeIndex(felt.index).tz_convert(zone)
+    # Wednesday's hours (homes have only day 0) serve all week: in the business tables some
+    # Mondays look like Sundays, and some Sundays like Mondays.
+    rows = bdew_table(wheels, "hour", kind).query("weekday in (0, 3)").sort_values("hour_of_day")
+    by_class = 24 * rows.filter(like="temp_intervall").to_numpy()[clock.hour]
     hourly = [np.interp(t, CLASS_TEMPERATURES, row) for t, row in zip(felt, by_class, strict=True)]
     weekdays = bdew_table(wheels, "weekday", kind)["wochentagsfaktor"].to_numpy()
     return np.array(hourly) * weekdays[clock.dayofweek]

@@ -23,7 +23,7 @@ def drop_repeats(series: pd.Series) -> pd.Series:
 def fill_gaps(series: pd.Series, index: pd.DatetimeIndex, longest: pd.Timedelta) -> pd.Series:
     """Return the series on `index`, interpolated where known values are at most `longest` apart."""
     known = series.dropna()
-    missing = index.difference(known.index)
+    missing = index[~index.isin(known.index)]
     stamps = known.index.to_series()
     span = stamps.reindex(missing, method="bfill") - stamps.reindex(missing, method="ffill")
     unfillable = ~(span <= longest)

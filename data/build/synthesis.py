@@ -20,16 +20,17 @@ def random_stream(seed: str) -> np.random.RandomState:
     return np.random.RandomState(zlib.crc32(seed.encode()))
 
 
-def noise(index: pd.DatetimeIndex, seed: str, deviation: float, memory_h: float) -> pd.Series:
-    """Return first-order autoregressive noise with mean 0."""
+def noise(index: pd.Index, seed: str, deviation: float, memory_h: float) -> pd.Series:
+    """Return a factor near 1 whose logarithm is first-order autoregressive."""
     kept = np.exp(-((index[1] - index[0]) / pd.Timedelta(hours=memory_h)))
     shocks = random_stream(seed).normal(0, deviation * np.sqrt(1 - kept**2), len(index))
-    return pd.Series(lfilter([1], [1, -kept], shocks), index)
+    return pd.Series(np.exp(lfilter([1], [1, -kept], shocks)), index)
 
 
 def lagged(series: pd.Series, half_life_h: float) -> pd.Series:
     """Return what a thermal mass feels of the series: an exponential mean of its past."""
-    return series.ewm(halflife=pd.Timedelta(hours=half_life_h), times=series.index).mean()
+    step = series.index[1] - series.index[0]
+    return series.ewm(halflife=pd.Timedelta(hours=half_life_h) / step).mean()
 
 
 def hot_water(index: pd.DatetimeIndex, seed: str) -> pd.Series:
@@ -37,7 +38,7 @@ def hot_water(index: pd.DatetimeIndex, seed: str) -> pd.Series:
     hour, weekend = _home_clock(index)
     morning = np.where(weekend, 1.6 * _bell(hour, 9.5, 1.7), 2.2 * _bell(hour, 7.25, 1))
     day = 0.15 + morning + 0.7 * _bell(hour, 13, 3) + 1.5 * _bell(hour, 20, 2)
-    demand = day * (1 + 0.15 * _winter(index)) * np.exp(noise(index, seed, 0.12, 1))
+    demand = day * (1 + 0.15 * _winter(index)) * noise(index, seed, 0.12, 1)
     return demand / demand.mean() * 2200 / 8760
 
 
@@ -47,7 +48,7 @@ def occupancy(index: pd.DatetimeIndex, seed: str) -> pd.Series:
     at_work = np.interp(hour, [6, 9, 15, 19, 23], [0, 0.55, 0.5, 0.12, 0])
     at_leisure = np.interp(hour, [8, 12, 16, 19, 24], [0, 0.3, 0.3, 0.18, 0])
     away = 0.03 + np.where(weekend, at_leisure, at_work)
-    return (1 - away * np.exp(noise(index, seed, 0.08, 6))).clip(0, 1)
+    return (1 - away * noise(index, seed, 0.08, 6)).clip(0, 1)
 
 
 def home_cooling(weather: pd.DataFrame) -> pd.Series:
@@ -62,20 +63,20 @@ def building_cooling(weather: pd.DataFrame, power: pd.Series, seed: str) -> pd.S
     activity = power / power.max()
     felt = lagged(weather["outdoor"] + 0.004 * weather["irradiance"], 1) + 5 * activity
     demand = (1 + (felt - 17).clip(lower=0)) * (0.4 + 0.6 * activity)
-    return demand * np.exp(noise(weather.index, seed, 0.04, 3))
+    return demand * noise(weather.index, seed, 0.04, 3)
 
 
 def european_carbon(weather: pd.DataFrame, seed: str, base: float) -> pd.Series:
     """Return g/kWh, falling from `base` with sun and wind and rising in winter."""
     displaced = 0.55 * lagged(weather["pv"], 0.5) + 0.6 * lagged(weather["wind"], 4)
-    season = 1 + 0.08 * _winter(weather.index)
-    return base * season * np.exp(noise(weather.index, seed, 0.06, 12) - 1.3 * displaced)
+    season = 1 + 0.08 * _winter(pd.DatetimeIndex(weather.index))
+    return base * season * noise(weather.index, seed, 0.06, 12) * np.exp(-1.3 * displaced)
 
 
 def reserve_price(index: pd.DatetimeIndex, seed: str) -> pd.Series:
     """Return EUR/MW/h, one value a market day, drawn without regard to any other series."""
     day = index.tz_convert(MARKET_ZONE).normalize()
-    daily = 18 * np.exp(noise(day.unique(), seed, 0.17, 7 * 24))
+    daily = 18 * noise(day.unique(), seed, 0.17, 7 * 24)
     return daily.reindex(day).set_axis(index)
 
 
@@ -88,7 +89,7 @@ def reserve_calls(hourly_mw: pd.Series, threshold_mw: float, full_mw: float) -> 
     """Return the share of reserve called: one hour above the threshold, then two hours of rest."""
     shares = np.zeros(len(hourly_mw))
     rested_at = 0
-    for hour in np.flatnonzero(hourly_mw > threshold_mw):
+    for hour in np.flatnonzero(hourly_mw > threshold_mw).tolist():
         if hour >= rested_at:
             shares[hour] = min(1, hourly_mw.iloc[hour] / full_mw)
             rested_at = hour + 3

@@ -101,7 +101,7 @@ def grid30(wheels: Wheels) -> pd.DataFrame:
 def _german_weather(wheels: Wheels, index: pd.DatetimeIndex) -> pd.DataFrame:
     # Output is not linear in the weather, so it is modelled before averaging.
     years = [with_output(*sources.german_weather(wheels, year)) for year in index.year.unique()]
-    return pd.concat(years).drop(columns="solar_thermal").resample(index.freq).mean()
+    return pd.concat(years).drop(columns="solar_thermal").resample(index[1] - index[0]).mean()
 
 
 TABLES = {
