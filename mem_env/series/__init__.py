@@ -4,5 +4,15 @@ from mem_env.series.decoding import decode_text
 from mem_env.series.grid import OpenSeries
 from mem_env.series.reader import read_series
 from mem_env.series.source import SeriesSource, open_series
+from mem_env.series.summary import ColumnSummary, FileSummary, inspect_file
 
-__all__ = ["OpenSeries", "SeriesSource", "decode_text", "open_series", "read_series"]
+__all__ = [
+    "ColumnSummary",
+    "FileSummary",
+    "OpenSeries",
+    "SeriesSource",
+    "decode_text",
+    "inspect_file",
+    "open_series",
+    "read_series",
+]

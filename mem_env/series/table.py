@@ -1,0 +1,91 @@
+"""The cells of a file, whatever its format, before any is taken for a time or a number."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mem_env.errors import InputError, suggest
+
+
+def plain(name: str) -> str:
+    """A name without regard to letter case, spaces and invisible characters."""
+    return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts, and each cell's place among them."""
+    encoded = cells.fill_null("").dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """Every column gets a name of its own: "column 3" if it has none, "Load #2" if it shares it."""
+    names = [" ".join(name.split()) or f"column {i}" for i, name in enumerate(names, 1)]
+    total, seen = Counter(names), Counter[str]()
+    for i, name in enumerate(names):
+        seen[name] += 1
+        if total[name] > 1:
+            names[i] = f"{name} #{seen[name]}"
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    origin: str
+    names: list[str]
+    columns: list[pa.Array]  # text, numbers or time stamps
+    lines: np.ndarray  # of each row, for messages
+    subheads: list[str]  # each column's cells between its name and its data, mostly a unit
+    remarks: tuple[list[str], ...] = ()  # the rows above and below the table
+    separator: str | None = None  # None unless the table was text
+    typical: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def text(self, column: int, rows: int | None = None) -> pa.Array:
+        """A column, or its first rows, as trimmed text."""
+        cells = self.columns[column].slice(0, rows).cast(pa.string())
+        return pc.utf8_trim(cells.fill_null(""), " \t\n\xa0\u202f\u200b\ufeff\"'")
+
+    def take(self, rows: np.ndarray) -> "Table":
+        columns = [cells.take(rows) for cells in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def place(self, row: int) -> str:
+        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def refuse(self, row: int, column: int, cause: str) -> InputError:
+        cell = str(self.columns[column].slice(row, 1).cast(pa.string())[0].as_py() or "")
+        return InputError(
+            f"{self.origin}, {self.place(row)}, column {self.names[column]!r}: "
+            f"{cell[:60]!r} {cause}"
+        )
+
+    def find(self, name: str) -> int:
+        """The column of this name; letter case, spaces and a trailing unit may differ."""
+        if name in self.names:
+            return self.names.index(name)
+        wanted = plain(name)
+        whole = [plain(known) for known in self.names]
+        found = [i for i, known in enumerate(whole) if known == wanted] or [
+            i
+            for i, known in enumerate(whole)
+            if known.startswith(wanted) and known[len(wanted) :][:1] in ("[", "(", "#")
+        ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            listed = ", ".join(repr(self.names[i]) for i in found[:20])
+            raise InputError(f"{self.origin}: several columns are {name!r}. Choose from {listed}.")
+        raise InputError(f"{self.origin}: has no column {name!r}. {suggest(name, self.names)}")
