@@ -36,7 +36,7 @@ class Clock:
 
 
 def _sample(table: Table, column: int) -> list[str]:
-    return [cell for cell in table.text(column, 12).to_pylist() if cell]
+    return [cell[:100] for cell in table.text(column, 12).to_pylist() if cell]
 
 
 def _dated_columns(table: Table) -> list[int]:
@@ -52,7 +52,7 @@ def _dated_columns(table: Table) -> list[int]:
                 bool(_ASIDE_NAME.search(name)),
                 bool(_END_NAME.search(name)),
                 not any(re.search(r"\d:\d\d", cell) for cell in dated) or len(set(dated)) == 1,
-                not ("utc" in name.lower() or re.search(r":\d\d(Z|[-+]\d\d:?\d\d)$", dated[0])),
+                not ("utc" in name.lower() or re.search(r":[\d.]+(Z|[-+]\d\d:?\d\d)$", dated[0])),
             )
     return sorted(ranks, key=lambda column: ranks[column])
 
@@ -91,6 +91,25 @@ def rows_of_data(table: Table, column: int) -> Table:
     is_data = has_numbers & ~matches(rows.text(column), SUMMARY)
     is_data &= ~matches(rows.text(0), "^#") & (np.array(rows.text(column)) != table.names[column])
     return table.take(np.delete(np.arange(len(table)), odd[~is_data]))
+
+
+def with_a_row_per_step(table: Table) -> Table:
+    """Unfold a meter's table that has a row for each day and a column for each time of day."""
+    steps = [i for i, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
+    if len(steps) < 24:
+        return table
+    times = [table.names[i].partition(" #")[0] for i in steps]
+    times[-1] = re.sub(r"^0?0:00(:00)?$", "24:00", times[-1])
+    day, step = np.divmod(np.arange(len(table) * len(steps)), len(steps))
+    values = pa.concat_arrays([table.text(i) for i in steps]).take(step * len(table) + day)
+    kept = [i for i, name in enumerate(table.names) if i not in steps]
+    return replace(
+        table,
+        names=[*(table.names[i] for i in kept), "time of day", "value"],
+        columns=[*(table.columns[i].take(day) for i in kept), pa.array(times).take(step), values],
+        lines=table.lines[day],
+        subheads=[*(table.subheads[i] for i in kept), "", table.subheads[steps[0]]],
+    )
 
 
 def _whole_numbers(table: Table, column: int, highest: int) -> np.ndarray:
@@ -216,6 +235,12 @@ def read_clock(table: Table, column: int, settings: ReadSettings, notes: list[st
         raise table.refuse(0, column, "has no year. Remove typical_year = false.")
     if typical:
         stamps = replace(stamps, midnight=in_nominal_year(stamps.midnight))
+        is_inferred = not (stamps.yearless or table.typical or settings.typical_year)
+        if is_inferred and np.ptp(stamps.midnight) < 360 * DAY:
+            notes.append(
+                f"{table.origin}: its months come from different years and were read as part of a "
+                "typical year. Confirm with typical_year = true, or set it to false."
+            )
 
     ending = (
         not numbered and stamps.length is None and _marks_ends(table, used, stamps, settings, notes)

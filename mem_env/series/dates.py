@@ -63,6 +63,9 @@ def read_dates(
 ) -> tuple[np.ndarray, bool]:
     """Each row's midnight in seconds since 1970, and whether the dates have no year."""
     texts, codes = distinct(cells)
+    heading = f"{table.names[column]} {table.subheads[column]}".lower()
+    if order is None and (written := re.search(r"\b(dd|tt)\Wmm\b|(?<!y\W)\bmm\Wdd\b", heading)):
+        order = "dmy" if written[1] else "mdy"
     orders = [order] if order else list(_ORDERS)
     if all(re.match(r"\d{4}", text) for text in texts):
         orders = ["ymd"]

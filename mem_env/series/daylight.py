@@ -45,6 +45,9 @@ class Fit:
     lacks_repeat: bool  # an autumn hour occurs once
     jumps: bool  # the rows run on without a break over a spring change
 
+    def equals(self, other: "Fit") -> bool:
+        return np.array_equal(self.utc, other.utc)
+
     @property
     def clashes(self) -> int:
         return int((np.diff(np.sort(self.utc[~self.skipped])) == 0).sum())

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import stat
 import warnings
 import zlib
@@ -59,6 +60,16 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
+def _legacy_text(data: bytes) -> str:
+    """Windows-1252, or UTF-8 into which a few such bytes were pasted."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    # Two or three legacy letters can happen to be valid UTF-8, but hardly a Western letter.
+    if not re.search("[\xa0-\xff€]", text):
+        return data.decode("cp1252", errors="replace")
+    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return text.translate(stray)
+
+
 def decode(data: bytes, path: object, encoding: str | None = None) -> tuple[str, str]:
     """The text, with `\\n` line ends and no byte-order mark, and the encoding that was used."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
@@ -72,15 +83,17 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> tuple[str,
             if encoding:
                 raise
             encoding = "cp1252"
-            text = data.decode(encoding, errors="replace")
+            text = _legacy_text(data)
     except LookupError:
         raise InputError(f'{path}: encoding {encoding!r} is unknown. Try "cp1250".') from None
     except ValueError as error:
         raise InputError(f"{path}: is not {encoding} text ({error}). Save it as UTF-8.") from None
-    # Some loggers and DOS tools pad the end of a file.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{path}: holds binary data, not text. Save it as UTF-8 text.")
+        # Fixed-width exports pad their cells with NUL, but use no other control characters.
+        if re.search("[\x01-\x08]", text):
+            raise InputError(f"{path}: holds binary data, not text. Save it as UTF-8 text.")
+        text = re.sub("\0+", " ", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding or "utf-8"

@@ -50,7 +50,7 @@ def _lines_from_end(text: str, start: int) -> Iterator[str]:
 
 def _detect(head: list[str], origin: str) -> tuple[str, Layout, int]:
     """The separator under which most rows have a date, the layout, and the data's first line."""
-    found = []
+    found: list[tuple[str, Layout, int]] = []
     sample = "".join(head)
     for separator in ";\t,| ":
         if separator not in sample or (separator == " " and found):
@@ -86,10 +86,12 @@ def _regular_columns(body: bytes, separator: str, width: int, rows: int) -> list
 
 def _ragged_columns(
     body: bytes, separator: str, width: int, first: int, origin: str
-) -> tuple[list[pa.Array], np.ndarray]:
+) -> tuple[list[pa.Array], np.ndarray, list[int]]:
+    """The columns, each row's line, and the lines that have fewer cells than most."""
     rows = _rows(io.TextIOWrapper(io.BytesIO(body), "utf-8"), separator, origin, first)
     blocks: list[list[pa.Array]] = [[] for _ in range(width)]
-    lines = []
+    lines: list[int] = []
+    widths: list[int] = []
     while block := list(islice(rows, 20_000)):
         for line, row in block:
             if len(row) > width and "".join(row[width:]).strip() and not row[0].startswith("#"):
@@ -103,8 +105,11 @@ def _ragged_columns(
         cells = zip_longest([""] * width, *(row[:width] for _, row in block), fillvalue="")
         for column, values in zip(blocks, cells, strict=True):
             column.append(pa.array(values[1:], pa.string()))
-        lines.append(np.array([line for line, _ in block]))
-    return [pa.concat_arrays(column) for column in blocks], np.concatenate(lines)
+        lines += [line for line, _ in block]
+        widths += [len(row) for _, row in block]
+    usual = min(int(np.median(widths)), width)
+    short = [line for line, count in zip(lines, widths, strict=True) if 1 < count < usual]
+    return [pa.concat_arrays(column) for column in blocks], np.array(lines), short
 
 
 def read_delimited(text: str, origin: str) -> Table:
@@ -128,8 +133,14 @@ def read_delimited(text: str, origin: str) -> Table:
     limits.check_shape(count, width, origin)
     columns = _regular_columns(body, separator, width, count) if separator != " " else None
     lines = first + np.arange(count)
+    notes = layout.footer_notes(footer, origin)
     if columns is None:
-        columns, lines = _ragged_columns(body, separator, width, first, origin)
+        columns, lines, short = _ragged_columns(body, separator, width, first, origin)
+        if short:
+            notes += (
+                f"{origin}, line {short[0]}: has fewer cells than the other rows ({len(short)} "
+                "such row(s)), and the last columns were taken as empty. Check that it is whole.",
+            )
     return Table(
         origin,
         layout.names,
@@ -138,5 +149,5 @@ def read_delimited(text: str, origin: str) -> Table:
         layout.subheads,
         remarks=(*layout.titles, *footer),
         separator=separator,
-        notes=layout.footer_notes(footer, origin),
+        notes=notes,
     )

@@ -73,9 +73,12 @@ def _read_book(book: Any, origin: str, wanted: str | None) -> Table:
     if wanted is not None and not sheets:
         raise InputError(f"{origin}: has no sheet {wanted!r}. {suggest(wanted, book.sheetnames)}")
     sheets.sort(key=lambda sheet: sheet.sheet_state != "visible")
-    heads = {s.title: find_layout(list(islice(_rows(s, origin), HEAD_ROWS))) for s in sheets}
-    # A cover sheet may hold a date or two.
-    sizes = {title: min(layout.dated_rows or 3, 3) for title, layout in heads.items() if layout}
+    sizes = {}
+    for sheet in sheets:
+        head = list(islice(_rows(sheet, origin), HEAD_ROWS))
+        if layout := find_layout(head):
+            # A cover sheet may hold a date or two.
+            sizes[sheet.title] = min(len(head) - layout.first - layout.count_footer(head[::-1]), 3)
     titles = [title for title, size in sizes.items() if size == max(sizes.values())]
     table = _read_sheet(book[titles[0]], f"{origin}, sheet {titles[0]!r}") if titles else None
     if table is None:

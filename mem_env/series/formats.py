@@ -81,10 +81,10 @@ def _read_parquet(data: bytes, origin: str) -> Table:
 def frame_table(data: pd.Series | pd.DataFrame) -> Table:
     frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
     limits.check_shape(*frame.shape, "data")
-    parts = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    parts = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name:
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
-        parts = [(level.name or "index", level.to_series()) for level in levels] + parts
+        parts = [(str(level.name or "index"), level.to_series()) for level in levels] + parts
     columns = []
     for _, values in parts:
         if isinstance(values.dtype, pd.PeriodDtype):
@@ -95,4 +95,4 @@ def frame_table(data: pd.Series | pd.DataFrame) -> Table:
             values = values.astype(str)
         cells = pa.array(values, from_pandas=True)
         columns.append(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
-    return _typed_table("data", [str(name) for name, _ in parts], columns)
+    return _typed_table("data", [name for name, _ in parts], columns)

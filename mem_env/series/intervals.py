@@ -80,7 +80,7 @@ class Intervals:
         origin = month_of(self.edges[0])
         edges, values = [], []
         for month in np.arange(month_of(start) - 1, month_of(end) + 2):
-            source = origin + (month - origin).astype(int) % 12
+            source = origin + (month.astype(int) - origin.astype(int)) % 12
             length = begin(month + 1) - begin(month)
             shared = min(length, begin(source + 1) - begin(source))
             # Data that begin within a month have that month's first part at their end.

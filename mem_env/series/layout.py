@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from mem_env.series.spelling import PART_NAMES, TIME_NAME, is_dated
 from mem_env.series.table import unique_names
@@ -15,8 +16,8 @@ HEAD_ROWS = 400
 NUMBER = r"^[-+−]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?$"
 SUMMARY = r"(?i)^(#|(sub|grand )?total|sum|gesamt|mean|average|avg|mittel|min|max|count|rows)"
 NO_TABLE = (
-    "found no table with dates. It needs a column of times such as 2024-01-31 13:00, and a "
-    "column of values"
+    "found no rows of data with a date. It needs a column of times such as 2024-01-31 13:00, and "
+    "a column of values"
 )
 
 
@@ -87,7 +88,7 @@ def _dated_start(rows: list[Row]) -> tuple[int, int, int] | None:
     time, count = Counter(reversed(dated.values())).most_common(1)[0]
     found = [i for i, column in dated.items() if column == time]
     # Dates in a title have the table's heading after them, and no heading of their own.
-    for i, following in zip(found[:10], found[1:], strict=False):
+    for i, following in pairwise(found[:11]):
         between = [row for row in rows[i + 1 : following] if _filled(row) > 1]
         if any(_is_heading(row, time) and row not in rows[:i] for row in between):
             is_own = any(
@@ -105,7 +106,7 @@ def _numbered_start(rows: list[Row]) -> tuple[int, int, int] | None:
             if len(row) > 1 and (TIME_NAME.search(name) or PART_NAMES["month"].match(name)):
                 below = [j for j in range(i + 1, len(rows)) if any(rows[j])][:12]
                 found = [j for j in below if re.match(NUMBER, _cell(rows[j], time))]
-                if len(found) >= max(len(below) - 1, 1) and not _has_numbers(row, time):
+                if found and found in (below, below[1:]) and not _has_numbers(row, time):
                     return found[0], time, 0
     return None
 

@@ -95,7 +95,7 @@ def _tidied(cells: pa.Array, settings: ReadSettings) -> tuple[pa.Array, Unit | N
     cells = pc.if_else(pc.is_in(cells, pa.array(absent)), pa.scalar(None, pa.string()), cells)
     if not matches(cells, r"[^-+.,0-9]|\d-$").any():
         return cells, None
-    suffix = re.fullmatch(r"[-+−\d.,\s']*\d\s*(\D.*)", cells.drop_null()[0].as_py())
+    suffix = re.fullmatch(r"[-+−\d.,\s']*\d\s*(\D.*)", cells.drop_null()[0].as_py()[:100])
     unit = parse_unit(suffix[1]) if suffix else None
     if suffix and unit:
         # Every cell must end in the same unit: "2 kW" below "1500 W" stays unreadable.

@@ -26,7 +26,7 @@ Origin = str | os.PathLike[str] | pd.Series | pd.DataFrame
 NO_ZONE = (
     'Set timezone, such as "Europe/Berlin", "UTC", or "+01:00" for a clock without summer time.'
 )
-# A smaller file is read in no time, and can be rewritten within one tick of the file system's clock.
+# A smaller file is read in no time, and can be rewritten without a change of its time stamp.
 _CACHED_FROM_BYTES = 50_000
 
 

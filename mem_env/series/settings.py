@@ -40,39 +40,40 @@ class ReadSettings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     timezone: str | None = Field(
-        None,
+        default=None,
         description='Zone of the file\'s clock where it states none: "Europe/Berlin", "UTC", or '
         '"+01:00" for a clock without daylight saving.',
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Order of day, month and year in dates such as 01/02/2024."
+        default=None, description="Order of day, month and year in dates such as 01/02/2024."
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="Decimal mark, for numbers such as 1.234 that read both ways."
+        default=None, description="Decimal mark, for numbers such as 1.234 that read both ways."
     )
     stamp: Literal["start", "end"] | None = Field(
-        None, description="Whether a time stamp marks the start or the end of its interval."
+        default=None, description="Whether a time stamp marks the start or the end of its interval."
     )
     time_column: str | None = Field(
-        None, description="Column with the dates, where the file has several."
+        default=None, description="Column with the dates, where the file has several."
     )
     where: dict[str, str | int] | None = Field(
-        None,
+        default=None,
         description='Keep only the rows with these cells, such as { PriceArea = "DK1" }.',
     )
     missing: tuple[float | str, ...] | None = Field(
-        None, description="Further marks for a missing value, such as [-999]."
+        default=None, description="Further marks for a missing value, such as [-999]."
     )
     typical_year: bool | None = Field(
-        None,
+        default=None,
         description="Whether the data are one year that fits any calendar. Default: true for EPW "
         "files, dates without a year, and months taken from different years.",
     )
     sheet: str | None = Field(
-        None, description="Sheet of an Excel workbook. Default: the first with a time series."
+        default=None,
+        description="Sheet of an Excel workbook. Default: the first with a time series.",
     )
     encoding: str | None = Field(
-        None, description='Code page of a text file that is not Unicode, such as "cp1250".'
+        default=None, description='Code page of a text file that is not Unicode, such as "cp1250".'
     )
 
     @field_validator("timezone")

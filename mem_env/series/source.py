@@ -22,33 +22,33 @@ class SeriesSource(ReadSettings):
     """A column of a file, or of a DataFrame, with what is needed to read and convert it."""
 
     file: str | None = Field(
-        None,
+        default=None,
         description="CSV, TSV, Excel, Parquet or EPW file, relative to the scenario file's folder.",
     )
     column: str | None = Field(
-        None, description="Name of the column. Optional where only one holds numbers."
+        default=None, description="Name of the column. Optional where only one holds numbers."
     )
     unit: str | None = Field(
-        None,
+        default=None,
         description=f"Unit of the file's values, such as {EXAMPLES}. Optional where the file "
         "states it.",
     )
-    scale: float = Field(1.0, description="Factor applied after conversion.")
+    scale: float = Field(default=1.0, description="Factor applied after conversion.")
     max_gap_h: float = Field(
-        4.0, ge=0, description="Longest gap that is filled by interpolation, in hours."
+        default=4.0, ge=0, description="Longest gap that is filled by interpolation, in hours."
     )
     pv: PvModel | None = Field(
-        None,
+        default=None,
         description="Turn irradiance on the panels' plane into PV output per unit of capacity. "
         "{} takes the defaults.",
     )
     wind: WindModel | None = Field(
-        None,
+        default=None,
         description="Turn wind speed into turbine output per unit of capacity. "
         "{} takes the defaults.",
     )
     data: SkipJsonSchema[Any] = Field(
-        None,
+        default=None,
         repr=False,
         description="A pandas Series or DataFrame in place of `file`, from Python only.",
     )
@@ -88,6 +88,7 @@ def open_series(source: SeriesSource, folder: Path) -> OpenSeries:
 
     values = values * unit.factor + unit.offset
     if unit.per_interval:
+        _warn_of_meter_readings(column)
         values = values / (np.diff(edges) / HOUR)
     quantity = unit.quantity
     for key, model, needed in (("pv", source.pv, "irradiance"), ("wind", source.wind, "speed")):
@@ -103,6 +104,18 @@ def open_series(source: SeriesSource, folder: Path) -> OpenSeries:
     return OpenSeries(
         column.label, quantity, unit.currency, source.max_gap_h, intervals, column.typical_offset
     )
+
+
+def _warn_of_meter_readings(column: Column) -> None:
+    values = column.intervals.values
+    rises = np.diff(values[~np.isnan(values)])
+    if len(rises) > 48 and (rises >= 0).all() and (rises > 0).mean() > 0.25:
+        warnings.warn(
+            f"{column.label}: was read as energy per interval, but it never falls, like a meter's "
+            "running total. If it is one, give the differences between readings instead.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _unit(source: SeriesSource, column: Column) -> Unit:

@@ -45,7 +45,7 @@ def read_stamps(table: Table, column: int, order: str | None, notes: list[str]) 
     if (stamps := _plain_iso(table, column)) is not None:
         return stamps
     cells = table.text(column)
-    first = cells[0].as_py()
+    first = cells[0].as_py()[:100]
     if not is_dated(first) and re.fullmatch(r"[0-9]+([.,][0-9]*)?(e\+?[0-9]+)?", first):
         return _from_numbers(table, column, cells)
     if re.match(_INTERVAL, first):

@@ -38,6 +38,14 @@ def unique_names(names: list[str]) -> list[str]:
     return names
 
 
+def _as_text(cells: pa.Array) -> pa.Array:
+    if pa.types.is_timestamp(cells.type) and cells.type.tz:
+        # Arrow would look the zone up in a database that Windows lacks.
+        naive = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+        return pc.binary_join_element_wise(naive, "Z", "").fill_null("")
+    return cells.cast(pa.string()).fill_null("")
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     origin: str
@@ -55,8 +63,9 @@ class Table:
 
     def text(self, column: int, rows: int | None = None) -> pa.Array:
         """A column, or its first rows, as trimmed text."""
-        cells = self.columns[column].slice(0, rows).cast(pa.string())
-        return pc.utf8_trim(cells.fill_null(""), " \t\n\xa0\u202f\u200b\ufeff\"'")
+        return pc.utf8_trim(
+            _as_text(self.columns[column].slice(0, rows)), " \t\n\xa0\u202f\u200b\ufeff\"'"
+        )
 
     def take(self, rows: np.ndarray) -> "Table":
         columns = [cells.take(rows) for cells in self.columns]
@@ -66,7 +75,7 @@ class Table:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
 
     def refuse(self, row: int, column: int, cause: str) -> InputError:
-        cell = str(self.columns[column].slice(row, 1).cast(pa.string())[0].as_py() or "")
+        cell = _as_text(self.columns[column].slice(row, 1))[0].as_py()
         return InputError(
             f"{self.origin}, {self.place(row)}, column {self.names[column]!r}: "
             f"{cell[:60]!r} {cause}"
@@ -88,4 +97,6 @@ class Table:
         if found:
             listed = ", ".join(repr(self.names[i]) for i in found[:20])
             raise InputError(f"{self.origin}: several columns are {name!r}. Choose from {listed}.")
-        raise InputError(f"{self.origin}: has no column {name!r}. {suggest(name, self.names)}")
+        # A wrong code page or sheet is the likeliest cause, and the notes name both.
+        hints = " ".join([suggest(name, self.names), *self.notes])
+        raise InputError(f"{self.origin}: has no column {name!r}. {hints}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from mem_env.errors import InputError, suggest
 from mem_env.series import limits
-from mem_env.series.clock import Clock, date_column, read_clock, rows_of_data
+from mem_env.series.clock import Clock, date_column, read_clock, rows_of_data, with_a_row_per_step
 from mem_env.series.intervals import DAY, HOUR, spell
 from mem_env.series.layout import NO_TABLE, NUMBER
 from mem_env.series.settings import ReadSettings
@@ -30,6 +30,7 @@ class Timeline:
 
 def build_timeline(table: Table, settings: ReadSettings) -> Timeline:
     notes = list(table.notes)
+    table = with_a_row_per_step(table)
     column = date_column(table, settings)
     table = _selected(rows_of_data(table, column), settings)
     if not len(table):

@@ -15,7 +15,7 @@ class PvModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     performance_ratio: float = Field(
-        0.85, gt=0, le=1, description="Share of the rated output left after all losses."
+        default=0.85, gt=0, le=1, description="Share of the rated output left after all losses."
     )
 
     def output(self, irradiance: np.ndarray) -> np.ndarray:
@@ -30,14 +30,20 @@ class WindModel(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    measured_height_m: float = Field(10.0, ge=1, description="Height of the file's wind speed.")
-    hub_height_m: float = Field(100.0, ge=1, le=500, description="Height of the turbine's hub.")
-    shear: float = Field(
-        1 / 7, ge=0, le=1, description="Exponent of the rise of wind speed with height."
+    measured_height_m: float = Field(
+        default=10.0, ge=1, description="Height of the file's wind speed."
     )
-    cut_in_m_per_s: float = Field(3.0, ge=0, description="Speed at which output begins.")
-    rated_m_per_s: float = Field(12.0, gt=0, description="Speed at which output is full.")
-    cut_out_m_per_s: float = Field(25.0, le=100, description="Speed at which the turbine stops.")
+    hub_height_m: float = Field(
+        default=100.0, ge=1, le=500, description="Height of the turbine's hub."
+    )
+    shear: float = Field(
+        default=1 / 7, ge=0, le=1, description="Exponent of the rise of wind speed with height."
+    )
+    cut_in_m_per_s: float = Field(default=3.0, ge=0, description="Speed at which output begins.")
+    rated_m_per_s: float = Field(default=12.0, gt=0, description="Speed at which output is full.")
+    cut_out_m_per_s: float = Field(
+        default=25.0, le=100, description="Speed at which the turbine stops."
+    )
 
     @model_validator(mode="after")
     def _speeds_rise(self) -> Self:

@@ -58,7 +58,7 @@ class Placer:
         if (stated.winter_name and same_winter) or asked.clashes < own.clashes:
             return self._in_zone(given)
         placement = self._in_zone(stated.zone, stated.winter_name)
-        if not np.array_equal(own.utc, asked.utc):
+        if not own.equals(asked):
             self._note(
                 f"states that its times are in {placement.zone}, so {_setting(given)} was not "
                 "used. Remove the setting, or correct the file's heading."
@@ -99,7 +99,10 @@ class Placer:
             if not len(self._with_values(spare)):
                 long = stamps.seconds[end - start > DAY]
                 lacks_repeat = bool(len(long) and long.max() < DAY and stamps.seconds.any())
-                return Fit(utc, spare, bool((long >= DAY).any()), lacks_repeat, jumps=False)
+                elapsed = Fit(utc, spare, bool((long >= DAY).any()), lacks_repeat, jumps=False)
+                # Others number the hours as the wall clock does, with one of them twice.
+                if not elapsed.clashes:
+                    return elapsed
         found = fit(zone, self.wall, stamps.utc_offset)
         if self.clock.ending:
             # An interval that ends at a clock change is stamped by the old clock or by the new.
@@ -127,18 +130,16 @@ class Placer:
                 f"left out {len(impossible)} row(s) from {self.table.place(impossible[0])} on, at "
                 f"a time that {zone} skips for daylight saving. Check timezone, or empty them."
             )
-        elif not (found.repeats or found.jumps) and (found.lacks_repeat or winter_name):
-            if not np.array_equal(found.utc, self._fit(winter).utc):
-                cause = (
-                    "has the hour that is repeated in autumn only once"
-                    if found.lacks_repeat
-                    else f"says {winter_name}, also in summer"
-                )
-                self._note(
-                    f"{cause}. It was read as {zone}, with daylight saving. If its clock has none, "
-                    f"set {_setting(winter)}"
-                    + (f"; else confirm with {_setting(zone)}." if winter_name else ".")
-                )
+        elif found.lacks_repeat and not found.jumps:
+            self._note(
+                f"has the hour that {zone} repeats in autumn only once, which leaves a gap. If "
+                f"its clock has no daylight saving, set {_setting(winter)}."
+            )
+        elif winter_name and not (found.repeats or found.jumps or found.equals(self._fit(winter))):
+            self._note(
+                f"says {winter_name}, also in summer, and was read with daylight saving. Confirm "
+                f"with {_setting(zone)}, or set {_setting(winter)} for a clock without it."
+            )
         return self._placed(zone, found)
 
     def _unstated(self) -> Placement:

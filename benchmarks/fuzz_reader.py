@@ -1,0 +1,149 @@
+"""Damage series files at random and check that the reader raises only InputError.
+
+python benchmarks/fuzz_reader.py [--seconds 180] [--seed 0] [MORE_SAMPLES ...]
+"""
+
+import argparse
+import gzip
+import io
+import random
+import re
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mem_env.errors import InputError, InputWarning
+from mem_env.series import SeriesSource, inspect_file, open_series, read_series
+
+TOKENS = [
+    *(bytes([byte]) for byte in b",;\t|\n\r\"' -+:./#(09eTZ\x00\xff"),
+    *(b"", b"N/A", b"1e999", b"24:00", b"9999", b"0000", b"-1", b"9" * 30, b"1.234", b"1,5"),
+    *(b"2024-02-30", b"01/02/03", b"+14:00", b" - ", b"CET", b"UTC+19", b"time", b"Month", b"Day"),
+    *(b"period", b"end", b"kWh", b"[MW]", b"\\E", "٣²€İ".encode(), b"31 Dec 2199", b"1704067200"),
+]
+SETTINGS = {
+    "timezone": ["UTC", "Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "-03:30"],
+    "date_order": ["dmy", "mdy", "ymd"],
+    "decimal": [".", ","],
+    "stamp": ["start", "end"],
+    "time_column": ["load", "time", "date"],
+    "where": [{"area": "A"}, {"load": 1}],
+    "missing": [[-999, "x"]],
+    "typical_year": [True, False],
+    "encoding": ["cp1250", "utf-16", "hex"],
+}
+
+
+def samples() -> list[bytes]:
+    found = []
+    for start, count in (("2024-03-30", 60), ("2024-10-26", 60), ("2024-01-01", 3)):
+        index = pd.date_range(start, periods=count, freq="h", tz="Europe/Berlin")
+        for heading, row in (
+            ("time,load,area", "%Y-%m-%dT%H:%M%z,{},A"),
+            ("time,load", "%Y-%m-%d %H:%M:%S,{}.5"),
+            ("Report\n\nDatum von;Datum bis;load\n;;kW", "%d.%m.%Y %H:%M;%d.%m.%Y %H:59;1.00{},5"),
+            ('"MTU (CET)","load [MW]"', '"%d/%m/%Y %H:%M - %d/%m/%Y %H:59","{}"'),
+            ("Settlement Date,Settlement Period,load", "%d/%m/%y,{period},{}"),
+            ("date\thours\tload", "%d %b %Y\t%H - %H\t{} kW"),
+            ("Year,Month,Day,Hour,Minute,load", "%Y,%m,%d,%H,%M,{}"),
+            ("Date/Time,load", " %m/%d  {period}:00:00,{}"),
+            ("utc_offset_seconds,x\n3600,1\n\ntime,load", "%Y%m%d:%H11,{}"),
+            ("timestamp,load", "{unix},{}"),
+            (
+                "LOCATION,A,,B,C,1,4,5,1.0,9\nDESIGN CONDITIONS,0\nDATA PERIODS,1,1,Data",
+                "%Y,%m,%d,{period},0,?9" + ",{0}" * 29,
+            ),
+        ):
+            rows = (
+                stamp.strftime(row).format(i, period=stamp.hour + 1, unix=int(stamp.timestamp()))
+                for i, stamp in enumerate(index)
+            )
+            found.append("\n".join([heading, *rows, ""]).encode())
+    frame = pd.DataFrame({"time": index.tz_localize(None), "load": 1.5})
+    frame.to_excel(workbook := io.BytesIO())
+    return [*found, workbook.getvalue(), frame.to_parquet(), gzip.compress(found[0])]
+
+
+def damaged(data: bytes, rng: random.Random) -> bytes:
+    for _ in range(rng.choice([1, 1, 2, 3, 8])):
+        at = rng.randrange(min(len(data), rng.choice([100, len(data)])) + 1)
+        lines = data.split(b"\n")
+        a, b = sorted(rng.randrange(len(lines) + 1) for _ in range(2))
+        word = rng.choice(re.findall(rb"\w+|\W", data[:300]) or [b"x"])
+        data = rng.choice(
+            [
+                data[:at] + rng.choice(TOKENS) + data[at + rng.choice([0, 1, 2, 10]) :],
+                data[:at] + rng.randbytes(1) + data[at + 1 :],
+                data[:at],
+                data.replace(word, rng.choice(TOKENS), rng.choice([1, -1])),
+                b"\n".join(lines[:a] + lines[b:]),
+                b"\n".join(lines[:b] + lines[a:]),
+                b"\n".join(lines[:a] + lines[a:b][::-1] + lines[b:]),
+            ]
+        )
+    return data
+
+
+def exercise(path: Path, settings: dict) -> None:
+    summary = inspect_file(path, **settings)
+    name = summary.columns[0].name if summary.columns else None
+    series = read_series(path, name, **settings)
+    assert series.index.is_monotonic_increasing
+    assert series.index.is_unique
+    source = SeriesSource(
+        file=path.name, column=name, unit=series.attrs["unit"] or "kWh", **settings
+    )
+    with suppress(InputError):
+        opened = open_series(source, path.parent)
+        start = opened.start or pd.Timestamp("2030-03-30", tz="UTC")
+        assert np.isfinite(opened.on_grid(start, pd.Timedelta("20min"), 6)).all()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("more", nargs="*", type=Path, help="their first 8 kB are used")
+    parser.add_argument("--seconds", type=float, default=180, help="of processor time")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    rng = random.Random(options.seed)
+    seeds = samples() + [path.read_bytes()[:8000] for path in options.more]
+    warnings.simplefilter("error")
+    warnings.simplefilter("ignore", InputWarning)
+
+    path = Path(tempfile.mkdtemp(prefix="fuzz-reader-")) / "case.csv"
+    outcomes, places = Counter[str](), set()
+    while time.process_time() < options.seconds:
+        path.write_bytes(damaged(rng.choice(seeds), rng))
+        settings = {
+            key: rng.choice(choices)
+            for key, choices in SETTINGS.items()
+            if rng.random() < (0.6 if key == "timezone" else 0.06)
+        }
+        try:
+            exercise(path, settings)
+            outcomes["read"] += 1
+        except InputError:
+            outcomes["refused"] += 1
+        except Exception as error:
+            outcomes["crashed"] += 1
+            frames = traceback.extract_tb(error.__traceback__)
+            frame = [frames[1], *(f for f in frames if "mem_env" in f.filename)][-1]
+            if (place := f"{frame.filename}:{frame.lineno}") not in places:
+                places.add(place)
+                kept = path.rename(path.with_stem(f"crash-{len(places)}"))
+                print(f"{place}: {error!r:.200}\n  {kept} {settings}", flush=True)
+    path.unlink(missing_ok=True)
+    print(f"{outcomes.total()} files: {dict(outcomes)}")
+    sys.exit(bool(places))
+
+
+if __name__ == "__main__":
+    main()
