@@ -1,0 +1,37 @@
+"""Demand that can be cut, and is then gone."""
+
+from typing import Literal
+
+from mem_env.devices.flexible import (
+    FlexibleDemand,
+    flexible_at,
+    flexible_parameters,
+    lost_utility_per_h,
+)
+from mem_env.kernel.layout import Layout
+from mem_env.kernel.ledger import totals
+from mem_env.kernel.records import Record, Row, inlined, project, value
+from mem_env.scenario.fields import Share
+
+CURTAILABLE = flexible_parameters("min_share")
+
+
+class Curtailable(FlexibleDemand):
+    """Its action is the share of the demand that is served."""
+
+    type: Literal["curtailable"]
+    min_share: Share = 0.0
+    """Share of the demand that is always served."""
+
+    def compile(self, name: str, layout: Layout) -> None:
+        setpoint = layout.action(f"{name}.share", "1", self.min_share, 1, idle=1)
+        self._add_record(name, layout, CURTAILABLE, setpoint=setpoint, min_share=self.min_share)
+
+
+@inlined
+def apply_curtailable(load: Record, row: Row, tables: Row, step_h: float) -> None:
+    state = flexible_at(row, load.slot)
+    state.demand_kw = max(value(load.demand, row), 0.0)
+    state.served_kw = state.demand_kw * project(row[load.setpoint], load.min_share, 1.0, 1.0)
+    row[load.zone] -= state.served_kw
+    totals(row).lost_utility += lost_utility_per_h(load, row, tables) * step_h

@@ -1,0 +1,1 @@
+"""The compiled simulation: one step function over a batch of environments."""

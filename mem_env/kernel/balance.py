@@ -1,0 +1,68 @@
+"""What is left over in a zone goes to its balancers in order, then to unserved or waste."""
+
+from mem_env.devices.conversion import CONVERTER, adjust_converter
+from mem_env.devices.grid import GRID, adjust_grid
+from mem_env.devices.renewable import RENEWABLE, adjust_renewable
+from mem_env.devices.storage import STORAGE, adjust_storage
+from mem_env.kernel.layout import Layout
+from mem_env.kernel.ledger import totals, zone_at
+from mem_env.kernel.records import TOLERANCE, Record, Row, inlined, parameters
+
+ZONE = parameters("unserved_cost waste_cost", "slot")
+BALANCER = parameters("noticeable", "kind index zone")
+_KINDS = (GRID, STORAGE, RENEWABLE, CONVERTER)
+_GRID, _STORAGE, _RENEWABLE, _CONVERTER = range(len(_KINDS))
+# Float arithmetic leaves about this share of a zone's size behind.
+_DUST = 1e-13
+
+
+def compile_zones(layout: Layout) -> None:
+    for zone in layout.scenario.zones_in_balancing_order:
+        slot = layout.zone(zone.name)
+        layout.add(ZONE, slot=slot, unserved_cost=zone.unserved_cost, waste_cost=zone.waste_cost)
+        devices = {port.device for port in layout.ports if port.node in zone.nodes}
+        spans = [
+            entry.high - entry.low
+            for entry in layout.actions
+            if entry.unit == "kW" and entry.name.partition(".")[0] in devices
+        ]
+        for balancer in zone.balancers:
+            kind, index = layout.adjustable[balancer]
+            # Rounded actions must not start a boiler.
+            noticeable = TOLERANCE * max(spans, default=1.0)
+            layout.add(
+                BALANCER, kind=_KINDS.index(kind), index=index, zone=slot, noticeable=noticeable
+            )
+
+
+@inlined
+def balance(plant: Record, row: Row) -> None:
+    """A second round takes up what the first one caused, such as a started boiler's minimum."""
+    for _ in range(2):
+        converted = False
+        for balancer in plant.balancers:
+            if abs(row[balancer.zone]) <= balancer.noticeable * (_DUST / TOLERANCE):
+                continue
+            if balancer.kind == _CONVERTER:
+                unit = plant.converters[balancer.index]
+                adjust_converter(unit, row, plant.tables, balancer.noticeable)
+                converted = True
+            elif balancer.kind == _STORAGE:
+                adjust_storage(plant.storages[balancer.index], row)
+            elif balancer.kind == _GRID:
+                adjust_grid(plant.grids[balancer.index], row)
+            else:
+                adjust_renewable(plant.renewables[balancer.index], row)
+        if not converted:
+            return
+
+
+@inlined
+def settle_zone(zone: Record, row: Row, step_h: float) -> None:
+    state, total = zone_at(row, zone.slot), totals(row)
+    state.unserved_kw, state.waste_kw = max(0.0, -state.surplus_kw), max(0.0, state.surplus_kw)
+    state.surplus_kw = state.room_up_kw = state.room_down_kw = 0.0
+    total.unserved_kwh += state.unserved_kw * step_h
+    total.waste_kwh += state.waste_kw * step_h
+    total.unserved += state.unserved_kw * step_h * zone.unserved_cost
+    total.waste += state.waste_kw * step_h * zone.waste_cost

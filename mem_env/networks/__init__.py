@@ -1,0 +1,1 @@
+"""Lines between nodes: topology, DC flow and AC flow."""

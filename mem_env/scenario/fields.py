@@ -1,0 +1,127 @@
+"""The value types that scenario tables share."""
+
+import re
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    model_validator,
+)
+
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+class Table(BaseModel):
+    """A table of a scenario file."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_default=True,
+        populate_by_name=True,
+        defer_build=True,
+    )
+
+
+class WrongKeyError(ValueError):
+    """Raised by a table's validator to blame one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Signal(Table):
+    """A number, the name of a series, or a series times a factor."""
+
+    series: str | None = None
+    """Name of an entry of `[series]`."""
+    scale: float = 1.0
+    """Factor on the series; without a series, the value itself."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"series": value}
+        if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+            return {"scale": value}
+        if isinstance(value, dict | Signal):
+            return value
+        raise ValueError('give a number, a series name or { series = "NAME", scale = FACTOR }')
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
+        table = dict(handler.resolve_ref_schema(handler(schema)))
+        return {"anyOf": [{"type": "number"}, {"type": "string"}, table], "title": "Signal"}
+
+
+def constant(value: float) -> Any:
+    """A default for a `Signal` key, kept as the plain number that a file would hold."""
+    return value
+
+
+def _not_negative(signal: Signal) -> Signal:
+    if signal.scale < 0:
+        raise ValueError(f"must be 0 or more, not {signal.scale:g}")
+    return signal
+
+
+NonNegativeSignal = Annotated[Signal, AfterValidator(_not_negative)]
+
+_MINUTES = {"min": 1, "h": 60, "d": 1440}
+
+
+def _to_duration(value: Any) -> timedelta:
+    if isinstance(value, timedelta) and value > timedelta(0):
+        return value
+    match = re.fullmatch(r"\s*(\d{1,7}(?:\.\d+)?)\s*(min|h|d)\s*", str(value).lower())
+    if not match or float(match[1]) == 0:
+        raise ValueError(f'{value!r} is no duration. Write it like "30min", "1h" or "7d"')
+    return timedelta(minutes=float(match[1]) * _MINUTES[match[2]])
+
+
+Duration = Annotated[
+    timedelta,
+    BeforeValidator(_to_duration),
+    WithJsonSchema({"type": "string", "pattern": r"^\d+(\.\d+)? ?(min|h|d)$"}),
+]
+
+
+def _to_instant(value: Any) -> datetime:
+    if isinstance(value, str):
+        value = datetime.fromisoformat(value)
+    if isinstance(value, datetime) and value.tzinfo is not None:
+        return value.astimezone(UTC)
+    if isinstance(value, date):
+        raise ValueError(f"{value} has no time zone. Write it like {value:%Y-%m-%d}T00:00:00Z")
+    raise ValueError(f"{value!r} is no time. Write it like 2024-01-01T00:00:00Z")
+
+
+Instant = Annotated[datetime, BeforeValidator(_to_instant)]
+
+
+def find_signals(value: Any, path: str = "") -> Iterator[tuple[str, Signal]]:
+    """Every signal under `value` that names a series, with its dotted key."""
+    if isinstance(value, Signal):
+        if value.series is not None:
+            yield path, value
+    elif isinstance(value, Table | dict):
+        for key, inner in dict(value).items():
+            yield from find_signals(inner, f"{path}.{key}" if path else key)
+    elif isinstance(value, tuple):
+        for inner in value:
+            yield from find_signals(inner, path)

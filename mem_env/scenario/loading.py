@@ -1,0 +1,158 @@
+"""From a name or a file, through variants and overrides, to a checked scenario."""
+
+import re
+import tomllib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from mem_data import scenario_files
+from mem_env.errors import InputError, InputWarning, suggest
+from mem_env.scenario.groups import group_problems
+from mem_env.scenario.model import Scenario
+from mem_env.scenario.problems import Problem, explain, refuse
+from mem_env.scenario.references import reference_problems
+from mem_env.scenario.schema import ScenarioFile
+from mem_env.series import decode_text, open_series
+
+MAX_FILE_BYTES = 10_000_000
+_NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
+
+
+def load_scenario(
+    scenario: str | PathLike[str] | Scenario,
+    *,
+    variant: str | Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Load a shipped scenario by name or a TOML file by path, or change a loaded one.
+
+    `variant` names entries of the file's `[variants]`, as a list or joined by commas. `overrides`
+    maps dotted keys such as `"devices.battery.capacity_kwh"` to values. Tables are merged, and
+    None removes a key.
+    """
+    if isinstance(scenario, Scenario):
+        if not variant and not overrides:
+            return scenario
+        document, source, folder = scenario.document, scenario.source, scenario.folder
+    else:
+        path = _locate(scenario)
+        document, source, folder = _read(path), str(path), path.resolve().parent
+    names = variant.split(",") if isinstance(variant, str) else variant or ()
+    for name in filter(None, map(str.strip, names)):
+        variants = document.get("variants")
+        known = variants if isinstance(variants, dict) else {}
+        if not isinstance(known.get(name), dict):
+            raise InputError(f"{source}: variants: there is no {name!r}. {suggest(name, known)}")
+        document = _merged(document, {"name": f"{document.get('name')}+{name}"} | known[name])
+    for key, value in (overrides or {}).items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        document = _merged(document, value)
+    return Scenario(_validate(document, source, folder), document, source, folder)
+
+
+def _locate(scenario: str | PathLike[str]) -> Path:
+    shipped = scenario_files()
+    if isinstance(scenario, str) and scenario in shipped:
+        return shipped[scenario]
+    path = Path(scenario).expanduser()
+    if path.is_dir():
+        inside = [str(file) for file in sorted(path.glob("*.toml"))]
+        advice = f" Did you mean {inside[0]!r}?" if inside else ""
+        raise InputError(f"{path}: is a folder, not a scenario file.{advice}")
+    if not path.is_file():
+        nearby = [str(file) for file in sorted(path.parent.glob("*.toml"))]
+        advice = suggest(str(scenario), [*shipped, *nearby])
+        raise InputError(f"{scenario}: is neither a shipped scenario nor a file. {advice}")
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB.")
+        text = decode_text(path.read_bytes(), path)
+        return tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a scenario.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}.{_quote(text, error)}") from None
+
+
+def _quote(text: str, error: Exception) -> str:
+    """The line that TOML stumbled over, with the likely cause if it is a common one."""
+    if not (found := re.search(r"line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    hints = {
+        r"[“”„‘’]": "Use straight quotes.",
+        r"[\u00a0\u200b\u202f]": "It holds a non-breaking or invisible space.",
+        r"\\": "Write paths with / or in 'single quotes'.",
+        r"=\s*-?\d+,\d+\s*(#|$)": "Use a decimal point, and no thousands marks.",
+        r"=\s*(True|False|TRUE|FALSE)": "Write true and false in lower case.",
+        r"=\s*-?[\d.]+\s*[%A-Za-z]": 'Numbers take no unit; durations need quotes, like "1h".',
+    }
+    hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line)), "")
+    return f"\n  {line[:200]}\n{hint}".rstrip()
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping):
+            old = merged.get(key)
+            inner = dict(old) if isinstance(old, Mapping) else {}
+            if "data" in value and "file" in inner:
+                inner = {"unit": inner["unit"]} if "unit" in inner else {}
+            merged[key] = _merged(inner, value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _validate(document: Mapping[str, Any], source: str, folder: Path) -> ScenarioFile:
+    """On errors, go on without the broken entries, so as to report all problems at once."""
+    problems: list[Problem] = []
+    broken: set[tuple[str, str]] = set()
+    file = None
+    while file is None:
+        try:
+            file = ScenarioFile.model_validate(document)
+        except ValidationError as error:
+            found = explain(error, ScenarioFile)
+            if newer := [problem for problem in found if problem[0] == "format"]:
+                raise refuse(source, newer) from None
+            problems += found
+            remainder = document
+            for place in (item["loc"] for item in error.errors() if item["loc"]):
+                section = str(place[0])
+                if section in _NAMED_SECTIONS and len(place) > 1:
+                    broken.add((section, str(place[1])))
+                    remainder = _merged(remainder, {section: {place[1]: None}})
+                elif not getattr(ScenarioFile.model_fields.get(section), "is_required", bool)():
+                    remainder = _merged(remainder, {section: None})
+            if remainder is document:
+                raise refuse(source, problems) from None
+            document = remainder
+    problems += [*reference_problems(file, broken), *group_problems(file)]
+    if problems:
+        raise refuse(source, [*problems, *_unreadable_series(file, folder)])
+    return file
+
+
+def _unreadable_series(file: ScenarioFile, folder: Path) -> Iterator[Problem]:
+    for name, series in file.series.items():
+        try:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                open_series(series, folder)
+        except InputError as error:
+            yield f"series.{name}", str(error)

@@ -1,0 +1,206 @@
+"""The tables of a scenario file, format 1."""
+
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from mem_env.devices import AnyDevice
+from mem_env.forecasts import Forecast
+from mem_env.markets import Market
+from mem_env.networks.schema import Line, NetworkRules
+from mem_env.scenario.fields import (
+    Duration,
+    Instant,
+    NonNegative,
+    Positive,
+    Signal,
+    Table,
+    WrongKeyError,
+)
+from mem_env.series import SeriesSource
+
+FORMAT = 1
+SPLITS = ("train", "validation", "test")
+MAX_DEVICES = 10_000
+MAX_EPISODE = timedelta(days=3660)
+MAX_STEPS = 6_000_000
+DAY = timedelta(days=1)
+
+
+def _check_name(name: str) -> str:
+    if not name.strip() or "." in name:
+        raise ValueError("a name must not be empty or hold a dot. Use an underscore")
+    return name
+
+
+def _as_ranges(value: Any) -> Any:
+    is_one_range = isinstance(value, list | tuple) and value
+    return [value] if is_one_range and not isinstance(value[0], list | tuple) else value
+
+
+def _as_weights(value: Any) -> Any:
+    return dict.fromkeys(value, 1.0) if isinstance(value, list) else value
+
+
+def _array_of(items: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "array", "items": items}
+
+
+_RANGE = _array_of({"type": "string"}) | {"minItems": 2, "maxItems": 2}
+_WEIGHTS = {"type": "object", "additionalProperties": {"type": "number"}}
+
+Name = Annotated[str, AfterValidator(_check_name)]
+Ranges = Annotated[
+    list[tuple[Instant, Instant]],
+    BeforeValidator(_as_ranges),
+    WithJsonSchema({"anyOf": [_RANGE, _array_of(_RANGE)]}),
+]
+Weights = Annotated[
+    dict[str, Positive],
+    BeforeValidator(_as_weights),
+    WithJsonSchema({"anyOf": [_array_of({"type": "string"}), _WEIGHTS]}),
+]
+
+
+class Episodes(Table):
+    """Each split is a range [start, end], or a list of them. Splits must not overlap."""
+
+    length: Duration
+    """Length of an episode."""
+    train: Ranges = []  # noqa: RUF012
+    """Training episodes start a whole number of days into a range."""
+    validation: Ranges = []  # noqa: RUF012
+    """Episodes for model selection, laid end to end."""
+    test: Ranges = []  # noqa: RUF012
+    """Episodes for scoring, laid end to end."""
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        if self.length > MAX_EPISODE:
+            raise WrongKeyError("length", f"is over the limit of {MAX_EPISODE.days} days")
+        ranges = sorted((*each, split) for split in SPLITS for each in getattr(self, split))
+        if not ranges:
+            raise WrongKeyError("test", "give a range, like [2024-01-01T00:00:00Z, 2024-02-01T…]")
+        for index, (start, end, split) in enumerate(ranges):
+            if end <= start:
+                raise WrongKeyError(split, f"the range from {start:%Y-%m-%d} must end after that")
+            if index and start < ranges[index - 1][1]:
+                other = ranges[index - 1][2]
+                raise WrongKeyError(split, f"overlaps {other} on {start:%Y-%m-%d}. Part them")
+        return self
+
+
+class Node(Table):
+    """Supply + unserved = demand + waste at every step."""
+
+    carrier: Literal["electricity", "heat", "cold", "gas", "hydrogen"]
+    """What flows here."""
+    unserved_cost: NonNegative = 10.0
+    """Cost per kWh that is lacking."""
+    waste_cost: NonNegative = 0.0
+    """Cost per kWh that is left over."""
+    balancers: list[str] = []  # noqa: RUF012
+    """Devices that take up what is left over, in order. A grid that is not listed comes last."""
+    buses: Weights | None = None
+    """Spreads the node's power over buses of the network: a list for equal shares, or a table
+    of weights."""
+    group: str | None = None
+    """The entry of `[groups]` that this node belongs to."""
+
+
+class Fuel(Table):
+    """Bought without limit."""
+
+    price: Signal
+    """Price per kWh of lower heating value."""
+    carbon_kg_per_kwh: NonNegative = 0.0
+    """CO₂ per kWh burnt."""
+
+
+class Group(Table):
+    """Many copies of the nodes and devices that name this group, such as homes."""
+
+    count: int = Field(ge=0)
+    """Number of copies. It multiplies each member's `count`; 0 removes the members."""
+    split: int = Field(default=1, ge=1, le=MAX_DEVICES)
+    """Number of separately controlled parts, up to `count`. Members become `NAME_1`, `NAME_2`, …
+    and each part takes its run of a node's `buses`."""
+    spread: float = Field(default=0.0, ge=0, lt=1)
+    """Buildings' resistances range over ± this share from the first part to the last."""
+
+
+class ScenarioFile(Table):
+    """A site, its markets, its data and its episodes."""
+
+    format: int
+    """Version of the file format: 1."""
+    name: str
+    """Name in results."""
+    description: str = ""
+    """One line about the site."""
+    step: Duration
+    """Length of a step. It must divide a day, and an hour if there is a day-ahead market."""
+    currency: str = "EUR"
+    """Currency of all prices and costs."""
+    utc_offset_h: float = Field(default=0.0, ge=-12, le=14)
+    """Standard time, which sets market days, gates and daily limits."""
+    bids: Literal["baseline", "agent"] = "baseline"
+    """With `agent` the action gains offsets from the baseline nomination and reserve offer."""
+    reward_scale: Positive | None = None
+    """Reward = −cost / this. Left out: mean demand × mean price × step, on the training data."""
+    forecast_horizon: Duration = timedelta(hours=48)
+    """How far forecasts reach: from 48 h to 14 days."""
+    perfect_forecasts: bool = False
+    """Forecasts equal the truth. Reserve calls, outages and imbalance prices stay unknown."""
+    episodes: Episodes
+    """Length and dates of the episodes."""
+    series: dict[Name, SeriesSource] = {}  # noqa: RUF012
+    """Time series, by name."""
+    forecasts: dict[str, Forecast] = {}  # noqa: RUF012
+    """Forecast errors, by series."""
+    observed_leads_h: dict[str, list[NonNegative]] = {}  # noqa: RUF012
+    """Leads at which the observation holds a series' forecast, in place of the defaults."""
+    nodes: dict[Name, Node]
+    """Nodes, by name."""
+    lines: dict[Name, Line] = {}  # noqa: RUF012
+    """Power lines, by name. They must join all electricity nodes into one network."""
+    network: NetworkRules = NetworkRules()
+    """Limits and penalties of that network."""
+    fuels: dict[Name, Fuel] = {}  # noqa: RUF012
+    """Fuels, by name."""
+    groups: dict[Name, Group] = {}  # noqa: RUF012
+    """Groups of identical homes or buildings, by name."""
+    devices: dict[Name, AnyDevice] = Field(max_length=MAX_DEVICES)
+    """Devices, by name."""
+    market: Market | None = None
+    """Markets at the grid connection."""
+    variants: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    """Named sets of changes to this file, chosen with `variant=` or `--variant`."""
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this mem-env reads format {FORMAT}, not {version}. Upgrade it")
+        return version
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        day_ahead = self.market and self.market.day_ahead
+        if DAY % self.step or self.step.total_seconds() % 60:
+            raise WrongKeyError("step", "must be whole minutes that divide a day, like 15min or 1h")
+        if day_ahead and timedelta(hours=1) % self.step:
+            raise WrongKeyError("step", "must divide an hour, because nominations are hourly")
+        if self.episodes.length % self.step:
+            raise WrongKeyError("episodes.length", "must be a whole number of steps")
+        if not 2 * DAY <= self.forecast_horizon <= 14 * DAY:
+            raise WrongKeyError("forecast_horizon", "must lie between 48h and 14d")
+        return self

@@ -1,0 +1,149 @@
+"""Zones: the sets of nodes that balance together, and the order in which they do."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mem_env.devices.grid import Grid
+from mem_env.devices.pipe import Pipe
+from mem_env.networks.schema import Line, NetworkRules
+from mem_env.networks.topology import Network, walk
+from mem_env.scenario.problems import Problem
+from mem_env.scenario.schema import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """A node, or a whole network. A network goes by the name and the costs of its reference bus."""
+
+    name: str
+    nodes: tuple[str, ...]
+    carrier: str
+    unserved_cost: float
+    waste_cost: float
+    grid: str | None
+    balancers: tuple[tuple[str, str], ...]
+    """Device and node, in order."""
+
+
+def _reference_bus(nodes: Mapping[str, Node], devices: Mapping[str, Any]) -> str:
+    buses = [n for n, node in nodes.items() if node.carrier == "electricity" and not node.buses]
+    metered = (d.node for d in devices.values() if isinstance(d, Grid) and d.node in buses)
+    return next(metered, buses[0])
+
+
+def network_problems(
+    nodes: Mapping[str, Node],
+    lines: Mapping[str, Line],
+    devices: Mapping[str, Any],
+    rules: NetworkRules,
+) -> Iterator[Problem]:
+    buses = {n for n, node in nodes.items() if node.carrier == "electricity" and not node.buses}
+    ends = {end for line in lines.values() for end in (line.source, line.to)}
+    for name, node in nodes.items():
+        if node.buses and (node.carrier != "electricity" or not ends >= node.buses.keys()):
+            yield (
+                f"nodes.{name}.buses",
+                "must spread an electricity node over nodes that have lines",
+            )
+    if not lines:
+        return
+    for name, line in lines.items():
+        if line.source == line.to:
+            yield f"lines.{name}", f"starts and ends at {line.to!r}. Remove it"
+        elif not buses >= {line.source, line.to}:
+            yield (
+                f"lines.{name}",
+                "must join two electricity buses. Heat and cold use a pipe device",
+            )
+            return
+    is_ac = next(iter(lines.values())).is_ac
+    for name in (name for name, line in lines.items() if line.is_ac != is_ac):
+        yield f"lines.{name}", "mixes AC and DC lines. Give all a reactance, or all ohms"
+    root = _reference_bus(nodes, devices)
+    reached = walk(root, lines)
+    if lost := [bus for bus in nodes if bus in buses and bus not in reached]:
+        names = ", ".join(map(repr, lost[:10]))
+        yield "lines", f"the network is disconnected: no line leads from {root!r} to {names}"
+    elif is_ac:
+        for name in (name for name in lines if name not in reached.values()):
+            yield (
+                f"lines.{name}",
+                "closes a loop, but AC flow needs a radial network. Open the loop",
+            )
+    if is_ac and rules.nominal_kv is None:
+        yield "network.nominal_kv", "is missing. AC flow needs it"
+    if is_ac and not any(isinstance(d, Grid) and d.node == root for d in devices.values()):
+        yield "lines", "an AC network needs a grid device on one of its buses to hold the voltage"
+
+
+def find_network(
+    nodes: Mapping[str, Node],
+    lines: Mapping[str, Line],
+    devices: Mapping[str, Any],
+    rules: NetworkRules,
+) -> Network | None:
+    if not lines:
+        return None
+    spread = {name: node.buses for name, node in nodes.items() if node.buses}
+    return Network(_reference_bus(nodes, devices), lines, spread, rules)
+
+
+def find_zones(
+    nodes: Mapping[str, Node], devices: Mapping[str, Any], network: Network | None
+) -> tuple[list[Zone], list[Problem]]:
+    members = defaultdict(list)
+    for name, node in nodes.items():
+        joined = network and node.carrier == "electricity"
+        members[network.buses[0] if network and joined else name].append(name)
+    automatic = defaultdict(list)
+    for name, device in devices.items():
+        if isinstance(device, Grid) or (isinstance(device, Pipe) and not device.controlled):
+            automatic[device.balances()[0]].append(name)
+    zones, problems = [], []
+    for name, names in members.items():
+        listed = [balancer for node in names for balancer in nodes[node].balancers]
+        unlisted = [device for node in names for device in automatic[node]]
+        grids = [device for device in unlisted if isinstance(devices[device], Grid)]
+        if len(grids) > 1:
+            problems.append((f"devices.{grids[1]}", f"{name!r} has the grid {grids[0]!r} already"))
+        balancers = []
+        for device in dict.fromkeys(listed + unlisted):
+            at = next((each for each in devices[device].balances() if each in names), None)
+            if at is None:
+                cause = (
+                    f"{device!r} cannot balance this node. List a grid, store, tank, renewable or "
+                    "pipe here, or a converter without modes whose first output is here"
+                )
+                problems.append((f"nodes.{name}.balancers", cause))
+            elif network and network.is_ac and name == network.buses[0] and device not in grids:
+                cause = f"only the grid can balance an AC network. Remove {device!r}"
+                problems.append((f"nodes.{name}.balancers", cause))
+            balancers.append((device, at or name))
+        rules = nodes[name]
+        zones.append(
+            Zone(
+                name,
+                tuple(names),
+                rules.carrier,
+                rules.unserved_cost,
+                rules.waste_cost,
+                grids[0] if grids else None,
+                tuple(balancers),
+            )
+        )
+    return zones, problems
+
+
+def in_order(zones: Sequence[Zone], edges: set[tuple[Zone, Zone]]) -> list[Zone]:
+    """Each edge's first zone comes before its second. In a cycle, electricity goes last."""
+    waits_for: dict[Zone, set[Zone]] = {zone: set() for zone in zones}
+    for before, after in edges:
+        if before is not after:
+            waits_for[after].add(before)
+    order: dict[Zone, None] = {}
+    while left := [zone for zone in zones if zone not in order]:
+        ready = [zone for zone in left if waits_for[zone] <= order.keys()]
+        order |= dict.fromkeys(ready or [min(left, key=lambda z: z.carrier == "electricity")])
+    return list(order)
