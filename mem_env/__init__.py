@@ -1,1 +1,40 @@
-"""Gymnasium environments for multi-energy microgrids."""
+"""Gymnasium environments for multi-energy microgrids. Importing this package registers them."""
+
+import gymnasium as _gym
+
+from mem_env.env import MicrogridEnv
+from mem_env.errors import InputError, InputWarning
+from mem_env.scenario.loading import load_scenario
+from mem_env.scenario.model import Scenario
+from mem_env.series import read_series
+from mem_env.vector import MicrogridVectorEnv
+from mem_env.view import View
+
+__all__ = [
+    "ENV_IDS",
+    "InputError",
+    "InputWarning",
+    "MicrogridEnv",
+    "MicrogridVectorEnv",
+    "Scenario",
+    "View",
+    "load_scenario",
+    "read_series",
+]
+
+ENV_IDS = {
+    "community": "mem_env/Community-v0",
+    "district-heat": "mem_env/DistrictHeat-v0",
+    "grid30": "mem_env/Grid30-v0",
+    "feeder": "mem_env/Feeder-v0",
+    "campus": "mem_env/Campus-v0",
+}
+"""The Gymnasium ID of each shipped scenario."""
+
+for _scenario, _id in [*ENV_IDS.items(), (None, "mem_env/Custom-v0")]:
+    _gym.register(
+        _id,
+        entry_point="mem_env:MicrogridEnv",
+        vector_entry_point="mem_env:MicrogridVectorEnv",
+        kwargs={"scenario": _scenario} if _scenario else {},
+    )
