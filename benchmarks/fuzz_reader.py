@@ -67,6 +67,8 @@ def samples() -> list[bytes]:
                 for i, stamp in enumerate(index)
             )
             found.append("\n".join([heading, *rows, ""]).encode())
+    hours = "".join(f",{hour}:00" for hour in range(24))
+    found.append(f"date{hours}\n2024-03-31{',1' * 24}\n2024-04-01{',2' * 24}".encode())
     frame = pd.DataFrame({"time": index.tz_localize(None), "load": 1.5})
     frame.to_excel(workbook := io.BytesIO())
     return [*found, workbook.getvalue(), frame.to_parquet(), gzip.compress(found[0])]

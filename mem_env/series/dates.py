@@ -122,11 +122,12 @@ def _calendar(midnights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def has_months_of_several_years(midnights: np.ndarray) -> bool:
     """Whether each month follows the one before it, but in another year, as in a typical year."""
-    months = _calendar(midnights[np.diff(midnights, prepend=midnights[0] - 1) != 0])[0]
-    steps = np.diff(months)
-    steps = steps[steps != 0]
-    in_order = (steps % 12 == 1).all() or (steps % 12 == 11).all()
-    return bool(in_order and 0 < len(steps) < 12 and (abs(steps) > 1).sum() > len(steps) / 3)
+    days = midnights[np.diff(midnights, prepend=midnights[0] - 1) != 0]
+    newest_first = np.sign(np.diff(days)).sum() < 0
+    months = _calendar(days[::-1] if newest_first else days)[0]
+    months = months[np.diff(months, prepend=months[0] - 1) != 0]
+    in_order = len(months) > 1 and (np.diff(months % 12) == 1).all()
+    return bool(in_order and (np.diff(months) != 1).mean() > 1 / 3)
 
 
 def in_nominal_year(midnights: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ def stated_unit(table: Table, column: int) -> tuple[Unit | None, bool]:
     """A column's unit, and whether the file states it for this very column."""
     name, subhead = table.names[column], table.subheads[column]
     remarks = [", ".join(filter(None, row)) for row in table.remarks]
-    own = rf"(?<!\w){re.escape(name)}(?::(.*)|( in [^\s,]+))"
+    own = rf"(?i)(?<!\w){re.escape(name)}(?::(.*)|( in [^\s,]+))"
     legends = [match[1] or match[2] or "" for line in remarks if (match := re.search(own, line))]
     found = parse_unit(subhead) or next(
         filter(None, map(unit_in_label, [name, subhead, *legends])), None

@@ -9,7 +9,7 @@ from mem_env.errors import InputError
 from mem_env.series.intervals import HOUR
 from mem_env.series.settings import parse_zone
 from mem_env.series.spelling import ABBREVIATIONS
-from mem_env.series.table import Table
+from mem_env.series.table import Table, plain
 
 # Zone: the names of its winter time, and names that imply daylight saving.
 _REGIONS = {
@@ -27,7 +27,11 @@ _REGIONS = {
 _PUBLISHERS = (
     (r"originalaufl|berechnete aufl|(original|calculated) resolutions", "SMARD", "Europe/Berlin"),
     (r"elspot prices in|nord ?pool.*\n", "Nord Pool", "Europe/Berlin"),
-    (r"settlement ?date.*settlement ?period", "Elexon", "Europe/London"),
+    (
+        r"settlement.?date.*settlement.?period|settlement.?period.*settlement.?date",
+        "Elexon",
+        "Europe/London",
+    ),
     (r"pvgis.*\n|^time .*h_sun t2m", "PVGIS", "UTC"),
     (r"hourdk|timedk", "Energi Data Service", "Europe/Copenhagen"),
 )
@@ -66,8 +70,8 @@ def stated_zone(table: Table, columns: tuple[int, ...]) -> StatedZone | None:
     if found := _zone_in(" ".join(f"{table.names[i]} {table.subheads[i]}" for i in columns)):
         return found
     for keys, values in zip(table.remarks, table.remarks[1:], strict=False):
-        facts = {key.lower(): value for key, value in zip(keys, values, strict=False)}
-        for key, seconds in (("utc_offset_seconds", 1), ("time zone", HOUR)):
+        facts = {plain(key): value for key, value in zip(keys, values, strict=False)}
+        for key, seconds in (("utcoffsetseconds", 1), ("timezone", HOUR)):
             number = re.fullmatch(r"[-+]?\d{1,5}(\.\d+)?", facts.get(key, ""))
             if number and abs(offset := float(number[0]) * seconds) <= 14 * HOUR:
                 return StatedZone(timezone(timedelta(seconds=round(offset))))

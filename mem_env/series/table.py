@@ -13,8 +13,9 @@ from mem_env.errors import InputError, suggest
 
 
 def plain(name: str) -> str:
-    """A name without regard to letter case, spaces and invisible characters."""
-    return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    """A name without regard to letter case, spaces, hyphens and invisible characters."""
+    name = re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    return re.sub(r"(?<=.)-(?=\D)", "", name)
 
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:

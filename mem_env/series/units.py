@@ -96,9 +96,10 @@ def parse_unit(text: str) -> Unit | None:
 
 def unit_in_label(label: str) -> Unit | None:
     """The one unit in a label such as "Price [EUR/MWh]", "Load in MW" or "Load / kW"."""
+    label = unicodedata.normalize("NFKC", label.replace("º", "°"))
     bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", label)
     parts = [part for group in bracketed for part in group.split(",")]
-    parts += re.findall(r"(?:\bin|\s/|,)\s+([^\s,;]+)", label)
+    parts += re.findall(r"(?i)(?:\bin|\s/|,)\s+([^\s,;]+)", label)
     # "Meter (1)" and "Phase (C)" count things.
     found = {parse_unit(part) for part in parts if part.strip().lower() not in ("1", "c", "f")}
     found.discard(None)

@@ -200,7 +200,7 @@ def test_energi_data_service(write):
         for area, extra in (("DK1", 0), ("DK2", 7))
     ]
     path = write(["HourUTC;HourDK;PriceArea;SpotPriceEUR", *rows[::-1]])
-    with pytest.raises(InputError, match='where = { "PriceArea" = "DK1" }'):
+    with pytest.raises(InputError, match=r'where = { "PriceArea" = "DK1" }'):
         read_series(path, "SpotPriceEUR")
     check(read_series(path, where={"PriceArea": "DK1"}), index)
 
@@ -276,3 +276,8 @@ def test_date_parts_below_a_table_of_metadata(write):
     head = ["Source,Latitude,Time Zone", "NSRDB,39.7,-7"]
     table = lines("Year,Month,Day,Hour,Minute", index.strftime("%Y,%m,%d,%H,%M"))
     check(read_series(write([*head, *table])), index)
+
+
+def test_long_gap_is_no_typical_year(write):
+    index = days("2023-01-01", zone="UTC").append(days("2023-12-01", zone="UTC"))
+    check(read_series(write(lines("time", index))).dropna(), index)
