@@ -1,0 +1,13 @@
+"""Other shapes for the same environments. `mem_env.wrappers.multiagent` adds PettingZoo's."""
+
+from mem_env.wrappers.constraints import ReportConstraintCost
+from mem_env.wrappers.correction import CorrectController, CorrectControllerBatch
+from mem_env.wrappers.spaces import DiscretizeActions, NameObservations
+
+__all__ = [
+    "CorrectController",
+    "CorrectControllerBatch",
+    "DiscretizeActions",
+    "NameObservations",
+    "ReportConstraintCost",
+]

@@ -1,0 +1,47 @@
+"""A second signal for safe reinforcement learning."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from mem_env.errors import InputError, suggest
+from mem_env.kernel.ledger import PENALTY_ITEMS
+
+
+class ReportConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds `info["constraint_cost"]`: by default the step's penalties, in currency.
+
+    `weights` gives a weighted sum of ledger entries instead, such as `{"discomfort_c_h": 1}`.
+    With `remove_from_reward=True`, the `cost.*` entries among them leave the reward, so that
+    only the constraint holds them down. `info["cost"]` always stays the whole cost.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        weights: Mapping[str, float] | None = None,
+        remove_from_reward: bool = False,
+    ) -> None:
+        gym.utils.RecordConstructorArgs.__init__(
+            self, weights=weights, remove_from_reward=remove_from_reward
+        )
+        super().__init__(env)
+        self._weights = dict(weights or {f"cost.{item}": 1.0 for item in PENALTY_ITEMS})
+        known = env.get_wrapper_attr("ledger")()
+        for name in self._weights:
+            if name not in known:
+                raise InputError(f"weights: the ledger has no {name!r}. {suggest(name, known)}")
+        priced = [name for name in self._weights if name.startswith("cost.")]
+        if remove_from_reward and not priced:
+            raise InputError("remove_from_reward needs a cost.* entry among the weights.")
+        self._removed = priced if remove_from_reward else []
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        microgrid: Any = self.unwrapped
+        ledger = info.get("ledger") or microgrid.ledger()
+        constraint = sum(weight * ledger[name] for name, weight in self._weights.items())
+        refund = sum(ledger[name] for name in self._removed) / microgrid.reward_scale
+        info = info | {"constraint_cost": constraint}
+        return observation, float(reward) + refund, terminated, truncated, info

@@ -1,0 +1,118 @@
+"""Actions as a correction to what a controller would do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from mem_env.errors import InputError
+
+Array = NDArray[Any]
+
+
+class _Correction:
+    """What the single and the batched wrapper share."""
+
+    def __init__(
+        self, microgrid: Any, controller: Any, scale: ArrayLike, observed: gym.Space[Any]
+    ) -> None:
+        if not all(callable(getattr(controller, name, None)) for name in ("reset", "act")):
+            raise InputError(f"{controller!r} needs the methods reset(scenario) and act(view).")
+        count = len(microgrid.actions)
+        if np.shape(scale) not in ((), (count,)) or not np.isfinite(scale).all():
+            raise InputError(f"scale must be a number, or one for each of {count} actions.")
+        if not isinstance(observed, gym.spaces.Box):
+            raise InputError("Correct the controller first, and change the observations after.")
+        self.microgrid, self.controller = microgrid, controller
+        self.scale = np.asarray(scale, np.float32)
+        ones = np.ones(count, np.float32)
+        self.space = gym.spaces.Box(np.r_[observed.low, -ones], np.r_[observed.high, ones])
+        self.proposal: Array | None = None
+
+    def propose(self, observation: Array, ask: bool = True) -> Array:
+        """The observation, followed by the controller's action for the coming step."""
+        if ask or self.proposal is None:
+            decision = self.controller.act(self.microgrid.view())
+            if isinstance(decision, Mapping):
+                decision = self.microgrid.actions.from_setpoints(decision)
+            shape = (*observation.shape[:-1], len(self.microgrid.actions))
+            self.proposal = np.broadcast_to(np.clip(decision, -1, 1), shape).astype(np.float32)
+        return np.concatenate([observation, self.proposal], axis=-1)
+
+    def apply(self, correction: ArrayLike) -> Array:
+        if self.proposal is None:
+            raise gym.error.ResetNeeded("Call reset() first.")
+        if np.shape(correction) != self.proposal.shape:
+            shapes = f"{np.shape(correction)}, but must be {self.proposal.shape}"
+            raise ValueError(f"The action has shape {shapes}.")
+        # The environment clips the sum, and refuses it if it is not finite.
+        return self.proposal + self.scale * np.asarray(correction, np.float32)
+
+
+class CorrectController(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """The site gets the controller's action + `scale` × the agent's, so zeros change nothing.
+
+    `controller` is any object with `reset(scenario)` and `act(view)`. Its action is appended to
+    the observation. It is not asked once the episode is over: the last observation repeats its
+    last action.
+    """
+
+    corrects_controller = True
+
+    def __init__(self, env: gym.Env[Any, Any], controller: Any, scale: ArrayLike = 1.0) -> None:
+        gym.utils.RecordConstructorArgs.__init__(
+            self, controller=controller, scale=scale, _disable_deepcopy=True
+        )
+        super().__init__(env)
+        self._correction = _Correction(env.unwrapped, controller, scale, env.observation_space)
+        self.observation_space = self._correction.space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._correction.controller.reset(self._correction.microgrid.scenario)
+        return self._correction.propose(observation), info
+
+    def step(self, action: ArrayLike) -> tuple[Array, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(
+            self._correction.apply(action)
+        )
+        observation = self._correction.propose(observation, ask=not truncated)
+        return observation, reward, terminated, truncated, info
+
+
+class CorrectControllerBatch(VectorWrapper):
+    """`CorrectController` for the native batch.
+
+    The controller gets the view of the whole batch. It must keep no memory between steps,
+    because episodes restart one by one. The heuristic is such a controller.
+    """
+
+    def __init__(
+        self, env: VectorEnv[Any, Any, Any], controller: Any, scale: ArrayLike = 1.0
+    ) -> None:
+        super().__init__(env)
+        if not hasattr(env.unwrapped, "view"):
+            raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
+        if env.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
+            raise InputError("The controller cannot see a final state with same-step autoreset.")
+        observed = env.single_observation_space
+        self._correction = _Correction(env.unwrapped, controller, scale, observed)
+        self.single_observation_space = self._correction.space
+        self.observation_space = batch_space(self._correction.space, env.num_envs)
+        controller.reset(self._correction.microgrid.scenario)
+
+    def reset(self, **arguments: Any) -> tuple[Array, dict[str, Any]]:
+        observations, info = self.env.reset(**arguments)
+        return self._correction.propose(observations), info
+
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(
+            self._correction.apply(actions)
+        )
+        return self._correction.propose(observations), rewards, terminated, truncated, info
