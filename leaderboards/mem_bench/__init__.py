@@ -1,1 +1,5 @@
-"""Run, score and report controllers."""
+"""Run controllers on scenarios, score them, and report the results."""
+
+from mem_bench.evaluation import Evaluation, evaluate
+
+__all__ = ["Evaluation", "evaluate"]

@@ -1,0 +1,3 @@
+from mem_bench.cli import main
+
+main()

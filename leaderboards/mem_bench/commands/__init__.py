@@ -1,0 +1,1 @@
+"""One module per command of `mem-bench`, each with a function `command`."""

@@ -1,0 +1,38 @@
+"""Printing in which a user's names stay text: neither markup nor control codes take effect."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+console, error_console = Console(highlight=False), Console(highlight=False, stderr=True)
+_CONTROL_CODES = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(_CONTROL_CODES.sub(lambda code: repr(code[0])[1:-1], str(text)), style)
+
+
+def say(text: object, style: str = "", stderr: bool = False) -> None:
+    (error_console if stderr else console).print(plain(text, style), soft_wrap=True)
+
+
+def print_table(
+    title: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    left: Collection[int] = (0,),
+) -> None:
+    """Columns are aligned to the right, except those numbered in `left`."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        side = "left" if index in left else "right"
+        table.add_column(plain(heading), justify=side, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        table.add_row(*map(plain, row))
+    say(f"\n{title}", "bold")
+    # A pipe or a log file has no width to fit into.
+    (console if console.is_terminal else Console(width=160)).print(table)
