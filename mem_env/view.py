@@ -58,6 +58,15 @@ class View:
         start, values = self._known_past()
         return pd.Timestamp(start + len(values) * self.scenario.step)
 
+    @property
+    def observation_scaling(self) -> tuple[Array, Array]:
+        """The centres and scales that give `observation` its units: centre + scale × entry."""
+        entries = self._plant.observed_slots, self._plant.observed_forecasts
+        centres, factors = (
+            np.concatenate([each[field] for each in entries]) for field in ("centre", "factor")
+        )
+        return centres, 1 / factors
+
     @cached_property
     def state(self) -> Mapping[str, Any]:
         """The ledger of the last step without its flows, and what limits each converter now."""
