@@ -1,0 +1,55 @@
+"""Day-ahead bids for a policy that does not plan: it nominates what it expects itself to do."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mem_env import View
+from mem_env.markets.day_ahead import HOURS
+from mem_env.view import Imagined
+
+__all__ = ["Policy", "nominate", "with_bids"]
+
+Policy = Callable[[Imagined], ArrayLike]
+"""Gives a whole action for the imagined state. Its bids are ignored."""
+RESERVE_SHARE = 0.5
+
+
+def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -> dict[str, Any]:
+    """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
+
+    It nominates each hour's mean import, and offers `reserve_share` of the least headroom in
+    tomorrow's reserve window. The result is empty unless the agent bids and the view is at the
+    gate. In a batch, the offsets of environments that are not at the gate are zero.
+    """
+    scenario, at_gate = view.scenario, view.at_gate
+    if scenario.bids != "agent" or scenario.day_ahead is None or not np.any(at_gate):
+        return {}
+    day, reserve = scenario.steps_per_day, scenario.reserve
+    today = day - scenario.steps_in(scenario.day_ahead.gate_hour)
+    imagined, imports, headroom = view.imagine(today + day), [], []
+    for _ in range(today + day):
+        action = np.array(policy(imagined), np.float32)
+        action[..., -HOURS - bool(reserve) :] = 0
+        imagined.step(action)
+        imports.append(imagined.read(f"{scenario.market_grid[0]}.import_kw"))
+        if reserve:
+            headroom.append(imagined.read("reserve.headroom_kw"))
+    hourly = np.reshape(imports[today:], (HOURS, -1, *np.shape(at_gate))).mean(axis=1).T
+    offer = None
+    if reserve:
+        first, end = (today + scenario.steps_in(hour) for hour in reserve.window_h)
+        offer = np.minimum(reserve_share * np.min(headroom[first:end], axis=0), reserve.max_kw)
+    return {name: np.where(at_gate, kw, 0.0) for name, kw in view.bids(hourly, offer).items()}
+
+
+def with_bids(
+    view: View, action: ArrayLike, policy: Policy, reserve_share: float = RESERVE_SHARE
+) -> NDArray[np.float32]:
+    """A copy of a whole action, with the bids of `nominate` in it."""
+    action = np.array(action, np.float32)
+    if bids := nominate(view, policy, reserve_share):
+        action[..., -len(bids) :] = view.scenario.actions.from_setpoints(bids)[..., -len(bids) :]
+    return action
