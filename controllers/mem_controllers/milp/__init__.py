@@ -1,0 +1,1 @@
+"""The MILP: its statement in Pyomo, its form as arrays, and how it is solved."""

@@ -1,0 +1,121 @@
+"""Turns outlooks into plans, keeping what it has built and learnt from one call to the next."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mem_controllers.milp.arrays import Problem
+from mem_controllers.milp.linear_flow import linearise
+from mem_controllers.milp.model import Values
+from mem_controllers.milp.network import bus_injections
+from mem_controllers.milp.outlook import Array, Outlook
+from mem_controllers.milp.pyomo_solver import solve_with_pyomo
+from mem_controllers.milp.relaxation import Relaxation
+from mem_controllers.milp.search import Search
+from mem_controllers.milp.site import Shape, build
+from mem_env import Scenario
+
+_KEPT_PROBLEMS = 8
+_problems: OrderedDict[tuple[str, Shape], Problem] = OrderedDict()
+
+
+def problem_for(scenario: Scenario, shape: Shape) -> Problem:
+    """Built once in a process for each structure, and shared by episodes and controllers."""
+    key = scenario.file.model_dump_json(exclude={"series", "episodes", "variants"}), shape
+    if key not in _problems:
+        _problems[key] = Problem(build(scenario, shape)[1])
+        if len(_problems) > _KEPT_PROBLEMS:
+            _problems.popitem(last=False)
+    _problems.move_to_end(key)
+    return _problems[key]
+
+
+@dataclass(frozen=True)
+class Effort:
+    gap: float
+    time_limit_s: float
+    whole_steps: int
+    """On/off states and exclusions hold for so many steps; later ones are relaxed."""
+    prove: bool = False
+    """Go on from the dive to branch and bound."""
+    node_limit: int | None = None
+    linearisations: int = 1
+    solver: str | None = None
+    solver_options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    values: Values
+    """The variables of the first future."""
+    setpoints: dict[str, Array]
+    cost: float
+    bound: float
+    step_costs: Array | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(next(iter(self.values.values())))
+
+
+class Solver:
+    def __init__(self, scenario: Scenario, shape: Shape) -> None:
+        self.scenario, self.shape = scenario, shape
+        self._problem = problem_for(scenario, shape)
+        self._relaxation = Relaxation(self._problem)
+        self._is_ac = bool(scenario.network and scenario.network.is_ac)
+        self._last: tuple[int, Sequence[Values]] | None = None
+
+    def solve(self, outlooks: Sequence[Outlook], effort: Effort, step: int) -> Plan | None:
+        """`step` numbers the outlooks' first step, so that the last solve can be moved on."""
+        later = step - self._last[0] if self._last else 0
+        around = self._last[1] if self._last and later < self.shape.steps / 2 else None
+        deadline = time.monotonic() + effort.time_limit_s
+        # Without a recent plan, a first round finds something to linearise around.
+        rounds = effort.linearisations + (around is None) if self._is_ac else 1
+        for left in reversed(range(rounds)):
+            self._linearise(outlooks, around, later)
+            self._relaxation.deadline = deadline
+            self._relaxation.load(self._problem.numbers(outlooks), later if self._last else 0)
+            if effort.solver and not left:
+                return self._solve_elsewhere(outlooks, effort, step)
+            search = Search(self._relaxation, effort.gap)
+            if search.root is None:
+                return None
+            around, later = self._problem.values(search.root.x), 0
+        search.dive(effort.whole_steps)
+        if effort.prove or not search.best:
+            search.branch_and_bound(effort.whole_steps, effort.node_limit)
+        if not search.best:
+            return None
+        values = self._problem.values(search.best.x)
+        costs = self._problem.step_costs(search.best.x, outlooks) if effort.prove else None
+        bound = min(search.bound, search.best.cost)
+        return self._plan(values, outlooks, step, search.best.cost, bound, costs)
+
+    def _solve_elsewhere(self, outlooks: Any, effort: Effort, step: int) -> Plan | None:
+        result = solve_with_pyomo(str(effort.solver), effort.solver_options, self.shape, outlooks)
+        return self._plan(result[0], outlooks, step, result[1], -np.inf, None) if result else None
+
+    def _plan(
+        self,
+        values: Sequence[Values],
+        outlooks: Any,
+        step: int,
+        cost: float,
+        bound: float,
+        costs: Any,
+    ) -> Plan:
+        self._last = step, values
+        setpoints = {n: read(values[0], outlooks[0]) for n, read in self._problem.setpoints.items()}
+        return Plan(values[0], setpoints, cost, bound, costs)
+
+    def _linearise(self, outlooks: Sequence[Outlook], around: Any, later: int) -> None:
+        for future, outlook in enumerate(outlooks if self._is_ac else ()):
+            steps = np.minimum(np.arange(len(outlook)) + later, len(outlook) - 1)
+            injections = bus_injections(self.scenario, around[future])[:, steps] if around else None
+            outlook.linearised = linearise(outlook, injections)

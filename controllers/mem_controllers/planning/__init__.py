@@ -1,0 +1,1 @@
+"""Controllers that plan with the MILP."""

@@ -1,0 +1,52 @@
+"""How wrong the forecast of the coming step can be, and the room that calls for."""
+
+import math
+
+import numpy as np
+
+from mem_controllers.milp.outlook import Array, Margins, Outlook
+from mem_env.devices.renewable import Renewable
+
+# In standard deviations. A zone's margin guards against unserved energy and missed calls.
+_ZONE_DEVIATIONS, _NETWORK_DEVIATIONS = 3.0, 2.5
+_SHED_SHARE = 0.01
+
+
+def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
+    """By series and node: the change in power fed in if the series is one deviation off."""
+    scenario, errors = outlook.scenario, {}  # type: ignore[var-annotated]
+    for device in scenario.devices.values():
+        if isinstance(device, Renewable):
+            signal, size = device.profile, device.capacity_kw * device.count
+        elif hasattr(device, "demand_kw"):
+            signal, size = device.demand_kw, -device.count
+        else:
+            continue
+        name = str(signal.series)
+        if (model := scenario.forecasts.get(name)) and model.is_noisy:
+            at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
+            error = at_lead_0 * (model.relative_error * outlook.series[name] + model.absolute_error)
+            by_node = errors.setdefault(name, {})
+            by_node[device.node] = by_node.get(device.node, 0.0) + size * signal.scale * error
+    return errors
+
+
+def margins_for(outlook: Outlook, caution: float) -> Margins:
+    """Series err independently, so their variances add."""
+    scenario, errors, network = outlook.scenario, _errors_kw(outlook), outlook.scenario.network
+    zone_variance: dict[str, Array] = {}
+    line_variance = voltage_variance = 0.0
+    for by_node in errors.values():
+        for zone in dict.fromkeys(map(scenario.zone_of, by_node)):
+            inside = {node: kw for node, kw in by_node.items() if node in zone.nodes}
+            zone_variance[zone.name] = zone_variance.get(zone.name, 0.0) + sum(inside.values()) ** 2  # type: ignore[assignment]
+            if network and zone.carrier == "electricity":
+                by_bus = sum(np.outer(network.shares(node), kw) for node, kw in inside.items())
+                line_variance += (network.ptdf @ by_bus) ** 2
+                voltage_variance += (network.voltage_rise.real @ by_bus) ** 2
+    return Margins(
+        {zone: caution * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
+        caution * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
+        caution * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
+        caution * _SHED_SHARE * bool(errors),
+    )

@@ -1,0 +1,128 @@
+"""Model-predictive control: plan ahead from the forecasts, take the first step, and plan again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mem_controllers.base import Controller, Decision
+from mem_controllers.forecasters import Forecasting
+from mem_controllers.milp.outlook import Outlook, outlook_from
+from mem_controllers.milp.pyomo_solver import open_solver
+from mem_controllers.milp.site import Shape
+from mem_controllers.milp.solver import Effort, Plan, Solver
+from mem_controllers.planning.following import follow
+from mem_controllers.planning.margins import margins_for
+from mem_controllers.planning.settings import check
+from mem_controllers.planning.simplify import with_constant_efficiency
+from mem_controllers.rules.heuristic import Heuristic
+from mem_env import InputError, Scenario, View
+
+# Far enough ahead to start a unit and ramp it. Later steps get their room as they come closer.
+_SPARE_H = 4
+
+
+@dataclass
+class MPC(Controller):
+    """It bids at the gate, and then follows its commitments at the expected imbalance prices.
+
+    If a solve fails, it follows its last plan while that lasts, and after that the heuristic.
+    """
+
+    horizon_h: float = 24.0
+    """How far it plans. At the gate it plans at least to the end of tomorrow."""
+    discount: float = 1.0
+    """Factor on costs for each hour ahead."""
+    gap: float = 1e-4
+    """Relative gap at which a solve may stop."""
+    time_limit_s: float = 30.0
+    """For each solve."""
+    whole_h: float = 2.0
+    """On/off states are whole for this long, and throughout when it bids. Later they are relaxed."""
+    exact: bool = False
+    """Solve the whole MILP to the gap by branch and bound."""
+    solver: str | None = None
+    """Solve the exact MILP through Pyomo with this solver, to which `solver_options` go."""
+    solver_options: dict[str, Any] = field(default_factory=dict)
+    caution: float = 1.0
+    """Scales the room left for the error of the coming step's forecast. 0 trusts the forecast."""
+    constant_efficiency: bool = False
+    """Plan with full-load efficiencies and rated COPs, whatever the plant really does."""
+    forecaster: Any = None
+    """A forecaster, or its name, to use in place of the environment's forecasts."""
+    forecast_series: str | Sequence[str] | None = None
+    """The series that it forecasts."""
+
+    def __post_init__(self) -> None:
+        check(
+            self,
+            positive="horizon_h time_limit_s whole_h",
+            shares="discount gap",
+            least_0="caution",
+        )
+        if self.solver:
+            open_solver(self.solver)
+        self._forecasting = self.forecaster and Forecasting(self.forecaster, self.forecast_series)
+
+    def reset(self, scenario: Scenario) -> None:
+        super().reset(scenario)
+        if scenario.steps_in(self.horizon_h) > scenario.forecast_steps:
+            raise InputError(
+                f"horizon_h = {self.horizon_h:g} is beyond the forecasts of {scenario.name}. "
+                "Shorten it, or raise the scenario's forecast_horizon."
+            )
+        self._believed = (
+            with_constant_efficiency(scenario) if self.constant_efficiency else scenario
+        )
+        self._solvers: dict[Shape, Solver] = {}
+        self._last: tuple[int, Plan] | None = None
+        self._heuristic = Heuristic()
+        self._heuristic.reset(scenario)
+        if self._forecasting:
+            self._forecasting.reset(scenario)
+
+    def act(self, view: View) -> Decision:
+        if self._is_time_to_plan(view):
+            seen = self._forecasting.apply(view) if self._forecasting else view
+            if plan := self._plan(seen, self._shape(view)):
+                self._last = view.step, plan
+            else:
+                self.fallbacks += 1
+        if self._last and view.step - self._last[0] < self._last[1].steps:
+            return follow(self._last[1], view.step - self._last[0], view)
+        return self._heuristic.act(view)
+
+    def _is_time_to_plan(self, view: View) -> bool:
+        return True
+
+    def _shape(self, view: View) -> Shape:
+        scenario, steps = self.scenario, self.scenario.steps_in(self.horizon_h)
+        bidding = bool(view.at_gate) and scenario.bids == "agent"
+        if bidding:
+            steps = max(steps, 2 * scenario.steps_per_day - int(view.step_of_day))
+        spare_steps = scenario.steps_in(_SPARE_H) if self.caution and scenario.forecasts else 0
+        return Shape(steps, bidding=bidding, spare_steps=min(spare_steps, steps))
+
+    def _outlook(self, view: View, steps: int) -> Outlook:
+        outlook = replace(outlook_from(view, steps, self.discount), scenario=self._believed)
+        outlook.margins = margins_for(outlook, self.caution)
+        return outlook
+
+    def _plan(self, view: View, shape: Shape) -> Plan | None:
+        return self._solve(view, shape, [self._outlook(view, shape.steps)])
+
+    def _whole_steps(self, shape: Shape) -> int:
+        return shape.steps if self.exact or shape.bidding else self.scenario.steps_in(self.whole_h)
+
+    def _solve(self, view: View, shape: Shape, outlooks: Sequence[Outlook]) -> Plan | None:
+        if shape not in self._solvers:
+            self._solvers[shape] = Solver(self._believed, shape)
+        effort = Effort(
+            self.gap,
+            self.time_limit_s,
+            min(self._whole_steps(shape), int(view.steps_left)),
+            prove=self.exact,
+            linearisations=2,
+            solver=self.solver,
+            solver_options=self.solver_options,
+        )
+        return self._solvers[shape].solve(outlooks, effort, int(view.step))
