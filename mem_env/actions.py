@@ -32,7 +32,7 @@ class Actions(Sequence[ActionEntry]):
         self._middle = np.array([entry.middle for entry in entries])
         self._up = np.array([entry.high - entry.middle for entry in entries])
         self._down = np.array([entry.middle - entry.low for entry in entries])
-        self._idle = np.array([entry.idle for entry in entries])
+        self._idle = np.array([entry.idle for entry in entries], float)
 
     def __len__(self) -> int:
         return len(self._entries)
