@@ -22,6 +22,12 @@ def group_problems(file: ScenarioFile) -> Iterator[Problem]:
     total = sum(sizes.get(device.group or "", 1) for device in file.devices.values())
     if total > MAX_DEVICES:
         yield "groups", f"make {total} devices, over the limit of {MAX_DEVICES}. Lower split"
+    for section, members in ("nodes", file.nodes), ("devices", file.devices):
+        for name in members:
+            whole, _, part = name.rpartition("_")
+            parts = sizes.get(members[whole].group or "", 1) if whole in members else 1
+            if parts > 1 and part in map(str, range(1, parts + 1)):
+                yield f"{section}.{name}", f"is also the name of a part of {whole!r}. Rename it"
 
 
 def _renamed(table: Any, nodes: Mapping[str, str], devices: Mapping[str, str]) -> Any:

@@ -21,16 +21,25 @@ from mem_env.series import decode_text, open_series
 
 MAX_FILE_BYTES = 10_000_000
 _NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
+_MARKS_OF_AN_ENTRY = {
+    "devices": ("type",),
+    "nodes": ("carrier",),
+    "lines": ("from", "to"),
+    "series": ("file", "data"),
+    "fuels": (),
+    "groups": (),
+}
 
 
 def load_scenario(
-    scenario: str | PathLike[str] | Scenario,
+    scenario: str | PathLike[str] | Mapping[str, Any] | Scenario,
     *,
     variant: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
     """Load a shipped scenario by name or a TOML file by path, or change a loaded one.
 
+    A dictionary of the file's tables will do too; its files are relative to the current folder.
     `variant` names entries of the file's `[variants]`, as a list or joined by commas. `overrides`
     maps dotted keys such as `"devices.battery.capacity_kwh"` to values. Tables are merged, and
     None removes a key.
@@ -39,9 +48,12 @@ def load_scenario(
         if not variant and not overrides:
             return scenario
         document, source, folder = scenario.document, scenario.source, scenario.folder
+    elif isinstance(scenario, Mapping):
+        document, source, folder = _merged({}, scenario), "scenario", Path.cwd()
     else:
         path = _locate(scenario)
         document, source, folder = _read(path), str(path), path.resolve().parent
+    unchanged = document
     names = variant.split(",") if isinstance(variant, str) else variant or ()
     for name in filter(None, map(str.strip, names)):
         variants = document.get("variants")
@@ -50,10 +62,29 @@ def load_scenario(
             raise InputError(f"{source}: variants: there is no {name!r}. {suggest(name, known)}")
         document = _merged(document, {"name": f"{document.get('name')}+{name}"} | known[name])
     for key, value in (overrides or {}).items():
-        for part in reversed(key.split(".")):
+        for part in reversed(str(key).split(".")):
             value = {part: value}
         document = _merged(document, value)
+    if misspelt := list(_misspelt_entries(unchanged, document)):
+        raise refuse(source, misspelt)
     return Scenario(_validate(document, source, folder), document, source, folder)
+
+
+def _misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Problem]:
+    """New entries that look like slips: they lack what makes one, or nothing names them."""
+    devices = after.get("devices")
+    tables = devices.values() if isinstance(devices, dict) else ()
+    named = [x.get(key) for x in tables if isinstance(x, dict) for key in ("input", "group")]
+    for section, needed in _MARKS_OF_AN_ENTRY.items():
+        old, new = before.get(section), after.get(section)
+        if not (isinstance(old, dict) and isinstance(new, dict)):
+            continue
+        for name, entry in new.items():
+            if name in old or not isinstance(entry, dict):
+                continue
+            if not (entry.keys() & needed if needed else name in named):
+                cause = f"there is no such entry to change. {suggest(str(name), old)}"
+                yield f"{section}.{name}", cause
 
 
 def _locate(scenario: str | PathLike[str]) -> Path:

@@ -9,12 +9,18 @@ from mem_env.devices.grid import Grid
 from mem_env.devices.storage import Storage
 from mem_env.devices.tank import Tank
 from mem_env.errors import suggest
+from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.scenario.fields import find_signals
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import ScenarioFile
 
 # Condensing the flue gas of methane yields its higher heating value: 111% of the lower one.
 MAX_BURNER_EFFICIENCY = 1.11
+# Entries of the ledger and of the action that belong to no device begin with these.
+RESERVED_NAMES = (
+    *("buses", "clock", "cost", "demand_response", "flow", "forecast", "lines", "market", "nodes"),
+    *("nomination", "nominations", "reserve", "series", "setpoints", "totals"),
+)
 
 
 class _Names:
@@ -50,6 +56,8 @@ def reference_problems(
         yield from names.check(f"observed_leads_h.{name}", name, "series")
         if max(leads, default=0) > horizon_h - file.step.total_seconds() / 3600:
             yield f"observed_leads_h.{name}", "reaches past forecast_horizon. Raise that"
+    if EVENT_SERIES in file.series:
+        yield f"series.{EVENT_SERIES}", "the name is reserved for derived events. Rename it"
     for name in file.fuels.keys() & file.nodes.keys():
         yield f"fuels.{name}", "a node has the same name. Rename one"
     for name, line in file.lines.items():
@@ -75,6 +83,8 @@ def reference_problems(
 
 def _device_problems(file: ScenarioFile, names: _Names, name: str) -> Iterator[Problem]:
     device, place = file.devices[name], f"devices.{name}"
+    if name in RESERVED_NAMES:
+        yield place, f"the name {name!r} is reserved for the ledger. Rename it"
     yield from names.check(f"{place}.group", device.group, "groups")
     for key, node in device.connections().items():
         yield from names.check(f"{place}.{key}", node, "nodes", *["fuels"] * (key == "input"))

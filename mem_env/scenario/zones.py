@@ -42,17 +42,17 @@ def network_problems(
     buses = {n for n, node in nodes.items() if node.carrier == "electricity" and not node.buses}
     ends = {end for line in lines.values() for end in (line.source, line.to)}
     for name, node in nodes.items():
-        if node.buses and (node.carrier != "electricity" or not ends >= node.buses.keys()):
-            yield (
-                f"nodes.{name}.buses",
-                "must spread an electricity node over nodes that have lines",
-            )
+        if node.buses and node.carrier != "electricity":
+            yield f"nodes.{name}.buses", "is for electricity nodes only. Remove it"
+        elif lost := [bus for bus in node.buses or () if bus not in ends]:
+            names = ", ".join(map(repr, lost[:10]))
+            yield f"nodes.{name}.buses", f"the network is disconnected: no line ends at {names}"
     if not lines:
         return
     for name, line in lines.items():
         if line.source == line.to:
             yield f"lines.{name}", f"starts and ends at {line.to!r}. Remove it"
-        elif not buses >= {line.source, line.to}:
+        if not buses >= {line.source, line.to}:
             yield (
                 f"lines.{name}",
                 "must join two electricity buses. Heat and cold use a pipe device",
