@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from mem_env.view import View
 
 _COLOURS = {"electricity": "#e69f00", "heat": "#d55e00", "cold": "#0072b2"}
-_ROW, _WIDTH, _CENTRE, _BAR, _MOST_ROWS = 16, 800, 370, 110, 60
+_ROW, _WIDTH, _CENTRE, _BAR, _MOST_ROWS = 16, 800, 370, 110, 120
 
 
 def _title(view: View, ledger: Mapping[str, float]) -> str:
@@ -20,27 +20,41 @@ def _title(view: View, ledger: Mapping[str, float]) -> str:
     return f"{scenario.name}: {when}. Last step: {cost:,.2f} {scenario.currency}"
 
 
+def _whole(view: View, device: str) -> str:
+    """The parts of a split group are shown as one."""
+    return device if device in view.scenario.file.devices else device.rpartition("_")[0]
+
+
 def _flows(view: View, ledger: Mapping[str, float]) -> dict[str, dict[str, float]]:
     """Power fed in by each device, by carrier."""
+    scenario = view.scenario
     flows: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for name, kw in ledger.items():
-        if name.startswith("flow.") and name.count(".") == 2:
+        if name.startswith("flow."):
             _, device, node = name.split(".")
-            flows[view.scenario.nodes[node].carrier][device] += kw
-    for zone in view.scenario.zones:
+            flows[scenario.nodes[node].carrier][_whole(view, device)] += kw
+    if scenario.network and scenario.network.is_ac:
+        flows["electricity"]["line losses"] -= ledger["losses_kwh"] / scenario.step_h
+    for zone in scenario.zones:
         flows[zone.carrier]["unserved"] += ledger[f"nodes.{zone.name}.unserved_kw"]
         flows[zone.carrier]["waste"] -= ledger[f"nodes.{zone.name}.waste_kw"]
     return flows
 
 
 def _levels(view: View, ledger: Mapping[str, float]) -> dict[str, str]:
-    levels = {}
-    for name, device in view.scenario.devices.items():
-        if f"{name}.temperature_c" in ledger:
-            levels[name] = f"{ledger[f'{name}.temperature_c']:.1f} °C"
-        elif device.type == "storage":
-            capacity = device.capacity_kwh * device.count
-            levels[name] = f"{ledger[f'{name}.energy_kwh']:,.0f} of {capacity:,.0f} kWh"
+    parts, levels = defaultdict(list), {}
+    for name in view.scenario.devices:
+        parts[_whole(view, name)].append(name)
+    for whole, names in parts.items():
+        devices = [view.scenario.devices[name] for name in names]
+        if f"{names[0]}.temperature_c" in ledger:
+            degrees = [ledger[f"{name}.temperature_c"] for name in names]
+            ends = dict.fromkeys(f"{each:.1f}" for each in (min(degrees), max(degrees)))
+            levels[whole] = f"{' to '.join(ends)} °C"
+        elif devices[0].type == "storage":
+            energy = sum(ledger[f"{name}.energy_kwh"] for name in names)
+            capacity = sum(device.capacity_kwh * device.count for device in devices)
+            levels[whole] = f"{energy:,.0f} of {capacity:,.0f} kWh"
     return levels
 
 
@@ -76,4 +90,7 @@ def as_picture(view: View, ledger: Mapping[str, float]) -> NDArray[np.uint8]:
     for row, (name, level) in enumerate(levels.items(), start=3):
         draw.text((520, row * _ROW), name, "black")
         draw.text((_WIDTH - 10, row * _ROW), level, "black", anchor="ra")
+    if rows == _MOST_ROWS:
+        draw.rectangle((0, (rows + 1) * _ROW, _WIDTH, (rows + 2) * _ROW), "white")
+        draw.text((10, (rows + 1) * _ROW), 'For all rows, use render_mode="ansi".', "#555555")
     return np.array(image)
