@@ -14,8 +14,11 @@ from mem_env.errors import InputError, InputWarning
 # Each is a module in `mem_bench.commands` with a function `command`, whose docstring is the help.
 COMMANDS = [
     "run",
+    "report",
+    "verify",
     "list",
     "describe",
+    "train",
 ]
 
 

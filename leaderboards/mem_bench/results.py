@@ -42,6 +42,9 @@ class Results:
         path = self.folders[controller].episode_path(self.name, controller, number)
         return read_actions(path, self.records[controller, number])
 
+    def forget(self, controller: str) -> None:
+        self.records = {key: each for key, each in self.records.items() if key[0] != controller}
+
     def table(self, controllers: Iterable[str] | None = None) -> pd.DataFrame:
         """A row for each episode of each controller, by default of the listed ones."""
         names = self.listed if controllers is None else controllers

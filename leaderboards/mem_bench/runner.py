@@ -126,12 +126,18 @@ def _make_room(
         del boards[case.name]
         return [(case.name,)]
     outdated: list[tuple[str, ...]] = []
+    oracles = [entrant.name for entrant in entrants if _is_oracle(entrant)]
+    if oracles and entry.bound_from not in oracles and _has_failed(results, entry.bound_from):
+        # An oracle that left episodes without a bound gives way to one with other settings.
+        replaced, entry.bound_from = entry.bound_from, oracles[0]
+        entry.controllers.pop(replaced, None)
+        results.forget(replaced)
+        outdated.append((case.name, replaced))
     for entrant in _with_references(entry, entrants):
         known = entry.controllers.get(entrant.name)
         if known and (known.text, known.sha256) == (entrant.text, entrant.content_hash()):
             continue
-        own = [key for key in results.records if key[0] == entrant.name]
-        if known and not overwrite and any(not results.records[key].error for key in own):
+        if known and not overwrite and results.table([entrant.name]).cost.notna().any():
             if not entrant.baseline or known.text != entrant.text:
                 cause = f"holds results of another version of {entrant.name!r}"
                 raise InputError(f"{folder.path}: {cause}. {advice}")
@@ -139,12 +145,15 @@ def _make_room(
             message = f"{folder.path}: {cause}; --overwrite runs them again."
             warnings.warn(message, InputWarning, stacklevel=2)
             continue
-        for key in own:
-            del results.records[key]
+        results.forget(entrant.name)
         if known:
             entry.controllers[entrant.name] = _controller_entry(entrant, known.is_listed)
         outdated.append((case.name, entrant.name))
     return outdated
+
+
+def _has_failed(results: Results, controller: str) -> bool:
+    return bool((results.table([controller]).status == "failed").any())
 
 
 def _controller_entry(entrant: Entrant, is_listed: bool) -> ControllerEntry:

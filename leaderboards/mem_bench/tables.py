@@ -6,7 +6,8 @@ from typing import Any
 
 from mem_bench.entrants import HEURISTIC
 from mem_bench.results import Results
-from mem_bench.scoring import summarise
+from mem_bench.scoring import score_difference, summarise
+from mem_bench.terminal import print_table, say
 
 NOTHING = "–"
 
@@ -32,15 +33,13 @@ def score_text(row: Any) -> str:
     return _fixed(row.score, "z.3f")
 
 
-def _interval(row: Any) -> str:
-    return (
-        NOTHING if math.isnan(row.score_low) else f"{row.score_low:z.3f} to {row.score_high:z.3f}"
-    )
+def _interval(low: float, high: float) -> str:
+    return NOTHING if math.isnan(low) else f"{low:z.3f} to {high:z.3f}"
 
 
 COLUMNS: dict[str, Callable[[Any], str]] = {
     "Score": score_text,
-    "95% interval": _interval,
+    "95% interval": lambda row: _interval(row.score_low, row.score_high),
     "Cost ({currency})": lambda row: number(row.cost, 5),
     "Gap to bound": lambda row: _fixed(row.gap, "z,.2%"),
     "CO₂ (kg)": lambda row: number(row.co2_kg),
@@ -52,7 +51,7 @@ COLUMNS: dict[str, Callable[[Any], str]] = {
     "Decision (ms)": lambda row: number(row.decision_ms),
     "Fallbacks": lambda row: NOTHING if math.isnan(row.cost) else f"{row.fallbacks:.0f}",
 }
-MAIN_COLUMNS = (*list(COLUMNS)[:4], *list(COLUMNS)[-2:])
+_MAIN_COLUMNS = (*list(COLUMNS)[:4], *list(COLUMNS)[-2:])
 
 
 def ranking(
@@ -72,20 +71,64 @@ def caption(results: Results) -> str:
     days, hours = divmod(entry.length_h, 24)
     length = f"{entry.length_h:g} h" if hours or days < 3 else f"{days:g} days"
     heuristic = results.table([HEURISTIC])
-    cost, bound = (number(heuristic[name].mean(skipna=False), 5) for name in ("cost", "bound"))
+    cost, bound = (
+        "an unknown amount" if math.isnan(mean) else f"{number(mean, 5)} {entry.currency}"
+        for mean in heuristic[["cost", "bound"]].mean(skipna=False)
+    )
     return (
         f"{count} {entry.split} episode{'s' * (count > 1)} of {length}. Per episode, the heuristic "
-        f"costs {cost} {entry.currency} and the bound is {bound} {entry.currency}."
+        f"costs {cost} and the bound is {bound}."
     )
+
+
+def overview(boards: Sequence[Results]) -> tuple[list[str], list[list[str]]]:
+    """Scores alone, with a column per scenario. Controllers keep the order of the run."""
+    summaries = [summarise(results.table()) for results in boards]
+    rows = [
+        [
+            name,
+            *(score_text(s.loc[name]) if name in s.index else NOTHING for s in summaries),
+        ]
+        for name in dict.fromkeys(name for results in boards for name in results.listed)
+    ]
+    return ["Controller", *(results.name for results in boards)], rows
+
+
+def overview_notes(boards: Sequence[Results]) -> list[str]:
+    return [
+        f"{results.name}: {note}"
+        for results in boards
+        for note in [*_departures(results), *bound_notes(results)]
+    ]
+
+
+def leads(results: Results, other: str) -> tuple[list[str], list[list[str]]]:
+    """Each controller's score minus that of `other`, with the paired interval."""
+    base, rows = results.table([other]), []
+    for name in summarise(results.table()).index.drop(other, errors="ignore"):
+        cost = results.table([name]).cost
+        lead, low, high = score_difference(cost, base.cost, base.heuristic_cost, base.bound)
+        rows.append([name, _fixed(lead, "+z.3f"), _interval(low, high)])
+    return ["Controller", "Lead in score", "95% interval"], rows
+
+
+def bound_notes(results: Results) -> list[str]:
+    found = dict.fromkeys(results.table([results.entry.bound_from]).bound_note)
+    return [note for note in found if note]
+
+
+def _departures(results: Results) -> list[str]:
+    entry = results.entry
+    found = [entry.note] if entry.note else []
+    if changes := ", ".join(f"{key} = {value}" for key, value in entry.origin.overrides.items()):
+        found.append(f"Changed from the scenario's file: {changes}.")
+    return found
 
 
 def notes(results: Results) -> list[str]:
     """All that qualifies the table: what the bound covers, changes to the scenario, failures."""
-    entry, table = results.entry, results.table(results.entry.controllers)
-    found = [entry.note] if entry.note else []
-    if changes := ", ".join(f"{key} = {value}" for key, value in entry.origin.overrides.items()):
-        found.append(f"Changed from the scenario's file: {changes}.")
-    found += [f"Bound: {note.rstrip('.')}." for note in dict.fromkeys(table.bound_note) if note]
+    table = results.table(results.entry.controllers)
+    found = _departures(results) + bound_notes(results)
     heuristic = summarise(results.table([HEURISTIC])).iloc[0]
     if math.isnan(heuristic.cost + heuristic.bound):
         found.append("There are no scores: the heuristic's cost or the bound is lacking.")
@@ -96,3 +139,10 @@ def notes(results: Results) -> list[str]:
         episodes = f"episode{'s' * (len(own) > 1)} {numbers}"
         found.append(f"{name} failed in {episodes}. {own.error.iloc[0]}")
     return found
+
+
+def print_ranking(results: Results) -> None:
+    print_table(results.name, *ranking(results, _MAIN_COLUMNS))
+    say(caption(results))
+    for note in notes(results):
+        say(note, "yellow")

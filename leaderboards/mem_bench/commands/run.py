@@ -11,9 +11,11 @@ from mem_bench import runner, tables
 from mem_bench.cases import Recipe, open_case
 from mem_bench.commands.options import Changes, Variant, parse_changes
 from mem_bench.entrants import enter
-from mem_bench.folder import TABLE
+from mem_bench.folder import REPORT, TABLE
+from mem_bench.report import write_report
 from mem_bench.results import Results
-from mem_bench.terminal import error_console, print_table, say
+from mem_bench.terminal import error_console, say
+from mem_bench.verification import Verdict, check_bounds
 from mem_env.errors import InputError
 
 
@@ -69,7 +71,7 @@ def command(
     sources = _listed([name for name in scenario if name not in files]) + files
     if not sources:
         raise InputError("--scenario names none. See them with: mem-bench list")
-    overrides = parse_changes(changes)
+    overrides, out = parse_changes(changes), out.expanduser()
     cases = [open_case(Recipe(each, variant, overrides, split, length)) for each in sources]
     bar = progress.Progress(
         progress.TextColumn("Episodes"),
@@ -96,9 +98,14 @@ def command(
         say(f"Stopped. Finished episodes are kept in {out}; run again to resume.", stderr=True)
         raise
     ours = [results for results in boards if results.name in {case.name for case in cases}]
+    verdict = Verdict()
     for results in ours:
-        print_ranking(results)
-    say(f"\nResults: {out / TABLE}")
+        tables.print_ranking(results)
+        check_bounds(results, verdict)
+    for remark in [*verdict.problems, *verdict.notes]:
+        say(remark, "yellow")
+    write_report(out / REPORT, boards, cases)
+    say(f"\nResults: {out / TABLE}\nReport:  {out / REPORT}")
     names = {entrant.name for entrant in entrants}
     if any(_has_failures(results, names) for results in ours):
         raise typer.Exit(1)
@@ -113,10 +120,3 @@ def _listed(texts: list[str]) -> list[str]:
 def _has_failures(results: Results, names: set[str]) -> bool:
     needed = names | {"heuristic", results.entry.bound_from}
     return any(each.error for (name, _), each in results.records.items() if name in needed)
-
-
-def print_ranking(results: Results) -> None:
-    print_table(results.name, *tables.ranking(results, tables.MAIN_COLUMNS))
-    say(tables.caption(results))
-    for note in tables.notes(results):
-        say(note, "yellow")
