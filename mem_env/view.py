@@ -106,6 +106,11 @@ class View:
         index = pd.date_range(start, periods=len(values), freq=self.scenario.step)
         return pd.Series(values[:, names.index(name)], index, name=name, copy=True)
 
+    def limits(self, name: str) -> tuple[float, float]:
+        """The physical range of a series, such as 0 to 1 for a share. Ends may be infinite."""
+        model = self._plant.forecasts[self.scenario.series_names.index(name)]
+        return float(model["low"]), float(model["high"])
+
     def with_forecast(self, forecasts: Mapping[str, ArrayLike]) -> View:
         """This view with other forecasts of some series. The observation stays as it is."""
         changed = self._forecasts.copy()
