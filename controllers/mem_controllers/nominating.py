@@ -14,15 +14,17 @@ __all__ = ["Policy", "nominate", "with_bids"]
 
 Policy = Callable[[Imagined], ArrayLike]
 """Gives a whole action for the imagined state. Its bids are ignored."""
-RESERVE_SHARE = 0.5
+RESERVE_SHARE = 0.7
+# Not the very least: the policy has not yet seen the offer, and spends all it has in a few steps.
+_LOW_QUANTILE = 0.1
 
 
 def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -> dict[str, Any]:
     """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
 
-    It nominates each hour's mean import, and offers `reserve_share` of the least headroom in
-    tomorrow's reserve window. The result is empty unless the agent bids and the view is at the
-    gate. In a batch, the offsets of environments that are not at the gate are zero.
+    It nominates each hour's mean import, and offers `reserve_share` of the headroom that it has in
+    nine tenths of tomorrow's reserve window. The result is empty unless the agent bids and the
+    view is at the gate. In a batch, environments that are not at the gate get offsets of zero.
     """
     scenario, at_gate = view.scenario, view.at_gate
     if scenario.bids != "agent" or scenario.day_ahead is None or not np.any(at_gate):
@@ -41,7 +43,8 @@ def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -
     offer = None
     if reserve:
         first, end = (today + scenario.steps_in(hour) for hour in reserve.window_h)
-        offer = np.minimum(reserve_share * np.min(headroom[first:end], axis=0), reserve.max_kw)
+        usual = np.quantile(headroom[first:end], _LOW_QUANTILE, axis=0)
+        offer = np.minimum(reserve_share * usual, reserve.max_kw)
     return {name: np.where(at_gate, kw, 0.0) for name, kw in view.bids(hourly, offer).items()}
 
 

@@ -45,7 +45,8 @@ class Conditions:
     def __call__(self, signal: Signal, factor: float = 1.0) -> Values:
         if signal.series is None:
             return signal.scale * factor
-        return self.series(signal.series) * (signal.scale * factor)
+        scale = signal.scale * factor
+        return self.series(signal.series) if scale == 1 else self.series(signal.series) * scale
 
     def full(self, values: Values) -> Values:
         return values if np.shape(values) == self.shape else np.full(self.shape, values)

@@ -26,9 +26,12 @@ TRUSTED_HEADROOM = 0.7
 
 
 class Dispatch(Sweep):
-    def __init__(self, roster: Roster, view: View) -> None:
+    """Without `is_bound` it ignores standing nominations, as when it works out new ones."""
+
+    def __init__(self, roster: Roster, view: View, is_bound: bool = True) -> None:
         super().__init__(roster, now := Conditions(view, ahead=False))
-        ahead = Conditions(view, ahead=True)
+        ahead, scenario = Conditions(view, ahead=True), roster.scenario
+        self._scheduled = scenario.market_zone if scenario.day_ahead and is_bound else None
         self.outlook = outlook = Outlook(roster, ahead)
         self.setpoints: dict[str, Values] = {}
         self._calls = {each: each.call(now, ahead) for each in roster.thermostats}
@@ -43,8 +46,8 @@ class Dispatch(Sweep):
                 self.draw(thermostat, thermostat.device.cooling_node, call.cooling)
         self._standing = {here: self._standing_bids(here) for here in roster.zones}
         for here in roster.zones:
-            self._clear(here, is_final=not here.feeders)
-        again = [z for z in roster.zones if z.feeders or any(u in self._caps for u in z.units)]
+            self._clear(here, is_final=not here.is_fed)
+        again = [z for z in roster.zones if z.is_fed or any(u in self._caps for u in z.units)]
         for here in again:
             self._clear(here, is_final=True, is_repeat=True)
         # What those zones draw may have changed, and only a grid is sure to follow by itself.
@@ -52,6 +55,7 @@ class Dispatch(Sweep):
         for here in roster.zones:
             if here.zone in sources and not here.grid:
                 self._clear(here, is_final=True, is_repeat=True)
+                sources |= {unit.source for unit in here.units}
         for here in roster.zones:
             self._write_setpoints(here)
 
@@ -114,14 +118,14 @@ class Dispatch(Sweep):
                 bids[unit.name] = Bid(
                     str(unit.by_node), low * factor, [(price, (high - low) * factor)]
                 )
-        demand, scenario = self.demand(zone), self.roster.scenario
-        if here.grid and scenario.day_ahead and zone is scenario.market_zone:
+        demand = self.demand(zone)
+        if zone is self._scheduled:
             bids[str(zone.grid)] = scheduled_bid(here.grid, now, demand)
         elif here.grid:
             bids[str(zone.grid)] = grid_bid(here.grid, now)
         backing_off = {} if is_repeat else self._back_off_bids(zone)
         bids |= {f"{unit.name}.less": bid for unit, bid in backing_off.items()}
-        costs = {}
+        costs, usable = {}, self._usable(here, demand) if here.switched else np.inf
         for unit in here.units:
             if is_repeat and unit.by_zone:
                 bids[unit.name] = Bid(unit.node, self.levels[unit.name] * self.factors[unit], [])
@@ -133,7 +137,8 @@ class Dispatch(Sweep):
             if unit in self._caps:
                 high = clip(self._caps[unit], low * must_run, high)
             is_off = unit.is_switched and now.state[f"{unit.name}.on"] == 0
-            bids[unit.name] = unit.open_bid(costs[unit], low * must_run, high * may_run, is_off)
+            low, high = low * must_run, high * may_run
+            bids[unit.name] = unit.open_bid(costs[unit], low, high, usable, is_off)
         if is_final and here.switched:
             self._commit(here, bids, costs, demand)
         clearing = self._cleared[zone] = self._relieved(here, bids, demand)
@@ -142,6 +147,12 @@ class Dispatch(Sweep):
         self._back_off(clearing, backing_off)
         if here.feeders and not is_repeat:
             self._find_use_for_by_products(here, clearing, demand)
+
+    def _usable(self, here: Members, demand: Values) -> Values:
+        """What a zone can take for the length of a run, during which its stores fill up."""
+        run_h = max(self.at.step_h, *(unit.device.min_up_h for unit in here.switched))
+        demand = demand + sum(self._calls[each].wanted for each in here.thermostats)
+        return demand + here.outlet_kw + sum(s.intake(self.at, run_h) for s in here.stores)
 
     def _relieved(self, here: Members, bids: dict[str, Bid], demand: Values) -> Clearing:
         clearing = Clearing(bids, demand, here.zone, self.at.shape)
@@ -164,6 +175,7 @@ class Dispatch(Sweep):
         steady += [str(here.zone.grid)] if here.grid else []
         spare = sum(map(trial.spare, steady))
         spare += sum((trial.sizes - trial.taken)[trial.rows[s.name][1]] for s in here.stores)
+        planned = {unit: trial.supply(unit.name) for unit in here.switched}
         for unit in here.switched:
             if unit not in costs:
                 continue
@@ -179,9 +191,16 @@ class Dispatch(Sweep):
             high = np.where(wanted, clip(self._caps.get(unit, high), low, high), low * must_run)
             low = np.maximum(low, 1e-5 * unit.most) * (wanted | must_run)
             if unit.device.discrete:
-                mode = unit.nearest_mode(trial.supply(unit.name), self.factors[unit], reach)
+                mode = unit.nearest_mode(planned[unit], self.factors[unit], reach)
                 low = high = mode * (wanted | must_run)
-            bids[unit.name] = unit.bid(costs[unit], low, np.maximum(low, high))
+            high = np.maximum(low, high)
+            if not (unit.is_ramped and here.zone.waste_cost) or here.grid:
+                bids[unit.name] = unit.bid(costs[unit], low, high)
+                continue
+            safe = clip(self.outlook.highest_safe_level(unit, planned), low, high)
+            dear = np.maximum(costs[unit].stretches[-1][0], here.zone.waste_cost / 2)
+            bids[unit.name] = unit.bid(costs[unit], low, safe)
+            bids[unit.name].offers.append((dear, high - safe))
 
     def _find_use_for_by_products(self, here: Members, clearing: Clearing, demand: Values) -> None:
         """First the demand, then stores, then the fabric of buildings; the rest is thrown away."""
@@ -222,7 +241,7 @@ class Dispatch(Sweep):
         for unit, kw in saved.items():
             # Its neighbours are capped too, or they would take over what it gives up.
             capped = sum(each for other, each in saved.items() if other.zone is unit.zone) > TINY
-            if capped.any():
+            if np.any(capped):
                 rated = self.levels[unit.name] - kw * (unit.most / unit.inputs[-1])
                 self._caps[unit] = np.where(capped, rated * self.factors[unit], np.inf)
 

@@ -46,14 +46,19 @@ class Heuristic(Controller):
 
     def operate(self, view: View) -> NDArray[np.float32]:
         """The action with any bids left at the baseline, which saves the rollout at the gate."""
+        return self._decide(view, is_bound=True)
+
+    def _decide(self, view: View, is_bound: bool) -> NDArray[np.float32]:
         roster, actions = self._roster_of(view.scenario), view.scenario.actions
         if self.rule == "three-step":
             setpoints = three_step(roster, view)
         else:
-            setpoints = Dispatch(roster, view).setpoints
+            setpoints = Dispatch(roster, view, is_bound).setpoints
         shape = *np.shape(view.steps_left), len(actions)
         return np.broadcast_to(actions.from_setpoints(setpoints), shape).copy()
 
     def act(self, view: View) -> NDArray[np.float32]:
         """At the gate, with `bids="agent"`, it nominates what these rules will do tomorrow."""
-        return with_bids(view, self.operate(view), lambda imagined: self.operate(imagined.view()))
+        return with_bids(
+            view, self.operate(view), lambda imagined: self._decide(imagined.view(), is_bound=False)
+        )

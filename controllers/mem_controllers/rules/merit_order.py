@@ -46,7 +46,8 @@ class Clearing:
 
     def extra(self, name: str) -> Values:
         """What is taken of a device's offers."""
-        return sum(self.taken[row] for row in self.rows[name])
+        rows = self.rows[name]
+        return self.taken[rows[0]] if len(rows) == 1 else sum(self.taken[row] for row in rows)
 
     def supply(self, name: str) -> Values:
         return self.bids[name].least + self.extra(name)

@@ -37,6 +37,19 @@ class Outlook(Sweep):
             if here.feeders:
                 self._add_by_products(here)
 
+    def highest_safe_level(self, unit: Unit, planned: dict[Unit, Values]) -> Values:
+        """The level from which a slow unit can still come down in time for each hour ahead.
+
+        It must then leave room for the others that run, which come down from what is `planned`.
+        """
+        room = self.demand(unit.zone) * (1 - SPINNING_MARGIN)
+        steps = self.at.lead_h / self.at.step_h
+        for other, level in planned.items():
+            if other is not unit:
+                least = other.least * (self.levels[other.name] > 0)
+                room = room - np.maximum(least, level - other.fall * steps)
+        return (np.maximum(room, unit.least) + unit.fall * steps)[1:].min(axis=0, initial=np.inf)
+
     def _usual_price(self, here: Members) -> Values:
         """The price of imports, or else of the cheapest unit, preferably one without by-product."""
         if here.grid and here.grid.max_import_kw:
@@ -53,10 +66,11 @@ class Outlook(Sweep):
         demand = self.demand(zone) * (
             1 + SPINNING_MARGIN * (here.needs_margin and bool(here.switched))
         )
+        usable = demand + here.outlet_kw
         for unit in here.units:
             available = self.at.state[f"{unit.name}.available"] if unit.device.outage else 1.0
             high = unit.most * self.factors[unit] * available * self.share_left(unit)
-            bids[unit.name] = unit.open_bid(self.costs(unit), 0.0, high)
+            bids[unit.name] = unit.open_bid(self.costs(unit), 0.0, high, usable)
         if here.grid:
             bids[str(zone.grid)] = grid_bid(here.grid, self.at)
         clearing = Clearing(bids, demand, zone, self.at.shape)

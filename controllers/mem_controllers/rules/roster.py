@@ -17,6 +17,8 @@ class Members:
     units: list[Unit] = field(default_factory=list)
     feeders: list[Unit] = field(default_factory=list)
     """Units that are dispatched elsewhere and give their by-product to this zone."""
+    is_fed: bool = False
+    """Any output of a unit that is dispatched elsewhere arrives here."""
     stores: list[Store] = field(default_factory=list)
     thermostats: list[Thermostat] = field(default_factory=list)
     renewables: dict[str, Any] = field(default_factory=dict)
@@ -26,6 +28,10 @@ class Members:
     switched: list[Unit] = field(default_factory=list)
     needs_margin: bool = False
     """Only running units can take up its forecast errors."""
+
+    @property
+    def outlet_kw(self) -> float:
+        return self.grid.max_export_kw * self.grid.count if self.grid else 0.0
 
 
 class Roster:
@@ -63,7 +69,9 @@ class Roster:
                 edges.add((unit.zone, unit.source))
             if unit.by_zone:
                 members[unit.by_zone].feeders.append(unit)
-                edges.add((unit.by_zone, unit.zone))
+            for zone in {scenario.zone_of(node) for node in unit.curves} - {unit.zone}:
+                members[zone].is_fed = True
+                edges.add((zone, unit.zone))
             if unit.partner == f"{unit.name}.reverse":
                 # Cooling goes first, since heat more often has a backup.
                 edges.add((self.by_name[unit.partner].zone, unit.zone))

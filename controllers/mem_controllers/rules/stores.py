@@ -8,7 +8,7 @@ from mem_env import Scenario
 from mem_env.devices.storage import STORAGE
 
 # A day holds more than one cheap and one dear spell, so a store acts in more hours than it lasts.
-HOURS_PER_HOUR_HELD = 1.5
+HOURS_PER_HOUR_HELD = 2.5
 # Forecast prices repeat exactly where one unit sets them. This breaks the tie.
 EAGERNESS = 1e-6
 
@@ -47,6 +47,11 @@ class Store:
 
     def limits(self, now: Conditions) -> list[Values]:
         return self.charge_for(now, self._of["min_kwh"], self._of["max_kwh"])
+
+    def intake(self, now: Conditions, hours: float) -> Values:
+        """The charging power that it can keep up for so long."""
+        room = self._of["max_kwh"] - now.state[f"{self.name}.energy_kwh"]
+        return np.minimum(room / hours, self._of["max_charge"])
 
     def thresholds(self, now: Conditions, ordered: Values) -> tuple[Values, Values]:
         """The prices under which it charges and over which it discharges."""

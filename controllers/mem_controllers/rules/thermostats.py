@@ -58,7 +58,9 @@ class Thermostat:
         """The comfort band, narrowed in time for a stricter one or for weather beyond the plant."""
         house, (low, high) = self.device, map(ahead, self.device.comfort_c)
         per_kw = ahead.spacing_h / (house.capacitance_kwh_per_c * house.count)
-        rise = (self._max_heat - (low - outdoor) * self._conductance) * per_kw
+        rise = (
+            self._max_heat - (ahead.full(low).max(axis=0) - outdoor) * self._conductance
+        ) * per_kw
         floor = (low - (np.cumsum(rise, axis=0) - rise)).max(axis=0)
         if house.comfort_c[1].series:
             fall = np.maximum(self._max_cooling + (high - outdoor) * self._conductance, 0) * per_kw

@@ -27,8 +27,8 @@ def check_fits(roster: Roster) -> None:
     misfits += [store.name for here in roster.zones for store in here.stores[1:]]
     if misfits:
         raise InputError(
-            f"{scenario.source}: the three-step rule cannot run {misfits[0]!r}. It knows loads, one "
-            "store in each zone, and units that burn a fuel for one output. Use rule=merit-order."
+            f"{scenario.source}: the three-step rule cannot run {misfits[0]!r}. It knows loads, "
+            "one store a zone, and units that burn a fuel for one output. Use rule=merit-order."
         )
 
 

@@ -62,6 +62,8 @@ class Unit:
         self.by_zone = scenario.zone_of(self.by_node) if self.by_node else None
         self.least, self.most = float(self.levels[0]), float(self.levels[-1])
         self.up, self.down = (kw * device.count for kw in device.ramps_kw(scenario.step_h))
+        self.fall = self.down * self.most / float(self.first[-1])
+        """The ramp down, as a change of level in a step."""
         self._is_proportional = len(self.levels) == 2 and not self.least and not self.inputs[0]
         self.partner: str | None = None
         """The other mode of a reversible heat pump."""
@@ -137,16 +139,24 @@ class Unit:
             start = end
         return Bid(self.node, low, offers)
 
-    def open_bid(self, costs: Costs, low: Values, high: Values, is_off: Values = False) -> Bid:
-        """The bid while it is open whether the unit runs: nothing under its best mean cost."""
+    def open_bid(
+        self, costs: Costs, low: Values, high: Values, usable: Values, is_off: Values = False
+    ) -> Bid:
+        """The bid while it is open whether the unit runs: nothing under its best mean cost.
+
+        `usable` is the most that its zone can take. A minimum load above that is partly wasted.
+        """
         if not self.is_switched:
             return self.bid(costs, low, high)
         start_cost = self.device.start_cost * self.device.count / EXPECTED_RUN_H
         total, start = costs.at_least + is_off * start_cost, costs.least
-        mean = total / np.maximum(start, TINY) if self.least else np.inf
+        usable = np.where(usable < start, np.maximum(usable, TINY), np.inf)
+        total = total + self.zone.waste_cost * np.maximum(start - usable, 0.0)
+        mean = total / np.minimum(start, usable) if self.least else np.inf
         for price, end in costs.stretches:
+            end = clip(usable, start, end)
             total, start = total + price * (end - start), end
-            mean = np.minimum(mean, total / np.maximum(end, TINY))
+            mean = np.minimum(mean, total / clip(end, TINY, usable))
         if len(costs.stretches) == 1:
             return Bid(self.node, low, [(mean, high - low)])
         least = clip(costs.least, low, high)
