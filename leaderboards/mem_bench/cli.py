@@ -2,14 +2,9 @@
 
 import importlib
 import sys
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import typer
-
-from mem_bench.terminal import say
-from mem_env.errors import InputError, InputWarning
 
 # Each is a module in `mem_bench.commands` with a function `command`, whose docstring is the help.
 COMMANDS = [
@@ -38,26 +33,23 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends in SystemExit: 0 if all went well, 1 on bad input or a failure, 130 on Ctrl-C."""
-    with warnings.catch_warnings():
-        show_others, shown = warnings.showwarning, set()
+    try:
+        _run(arguments)
+    except KeyboardInterrupt:
+        sys.exit(130)
 
-        def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if not issubclass(category, InputWarning):
-                show_others(message, category, *place, **more)
-            elif (line := " ".join(str(message).split())) not in shown:
-                shown.add(line)
-                say(f"Warning: {line}", "yellow", stderr=True)
 
-        warnings.showwarning = show
-        warnings.simplefilter("always", InputWarning)
+def _run(arguments: Sequence[str] | None) -> None:
+    # These take a second to import, in which Ctrl-C must be clean too.
+    from mem_bench.terminal import say, warnings_as_lines
+    from mem_env.errors import InputError
+
+    with warnings_as_lines():
         try:
             build_app()(arguments, prog_name="mem-bench")
         except (InputError, ModuleNotFoundError) as error:
             say(f"Error: {error}", "red", stderr=True)
-            sys.exit(1)
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             say(f"Error: {place}{error.strerror or error}.", "red", stderr=True)
-            sys.exit(1)
-        except KeyboardInterrupt:
-            sys.exit(130)
+    sys.exit(1)

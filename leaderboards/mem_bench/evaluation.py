@@ -54,6 +54,7 @@ def evaluate(
     timeout_s: float | None = None,
     out: str | PathLike[str] | None = None,
     name: str | None = None,
+    overwrite: bool = False,
 ) -> Evaluation:
     """Score a controller on the first fixed episodes of a split, by default 12.
 
@@ -63,7 +64,7 @@ def evaluate(
     folder, under `name`. The other arguments are those of `mem-bench run`.
     """
     entrant = enter(controller, name)
-    options = Options(episodes, jobs, scheduler, timeout_s)
+    options = Options(episodes, jobs, scheduler, timeout_s, overwrite)
     case = open_case(Recipe(scenario, variant, overrides or {}, split, length))
     boards = run([case], [entrant], options, None if out is None else Path(out))
     results = next(each for each in boards if each.name == case.name)

@@ -50,6 +50,8 @@ def run(
     names = [case.name for case in cases]
     if twice := next((name for name in names if names.count(name) > 1), None):
         raise InputError(f"Two scenarios have the name {twice!r}. Change `name` in one of them.")
+    for case in cases:
+        case.site.timeline.starts(case.recipe.split)  # Refuses a split without episodes.
     for entrant in entrants:
         entrant.check()
     if out is None:

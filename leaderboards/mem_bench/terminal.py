@@ -1,12 +1,17 @@
 """Printing in which a user's names stay text: neither markup nor control codes take effect."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from mem_env import InputWarning
 
 console, error_console = Console(highlight=False), Console(highlight=False, stderr=True)
 _CONTROL_CODES = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -18,6 +23,23 @@ def plain(text: object, style: str = "") -> Text:
 
 def say(text: object, style: str = "", stderr: bool = False) -> None:
     (error_console if stderr else console).print(plain(text, style), soft_wrap=True)
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Show each InputWarning once, as one line."""
+    show_others, shown = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_others(message, category, *place, **more)
+        elif (line := " ".join(str(message).split())) not in shown:
+            shown.add(line)
+            say(f"Warning: {line}", "yellow", stderr=True)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show
+        yield
 
 
 def print_table(

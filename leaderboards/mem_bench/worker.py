@@ -16,6 +16,7 @@ from typing import IO, Any
 import numpy as np
 
 from mem_bench.tasks import Played, Task, perform
+from mem_bench.terminal import warnings_as_lines
 from mem_env.episodes import EpisodeRunner
 from mem_env.site import Site
 
@@ -125,6 +126,7 @@ def _send(stream: IO[bytes], message: Any) -> None:
         os._exit(1)
 
 
+@warnings_as_lines()
 def serve() -> None:
     """The child's side. It ends when its parent does."""
     requests = _read_in_background(os.fdopen(os.dup(0), "rb"), exit_at_end=True)

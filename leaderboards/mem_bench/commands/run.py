@@ -96,7 +96,7 @@ def command(
                 bar.stop()
     except KeyboardInterrupt:
         say(f"Stopped. Finished episodes are kept in {out}; run again to resume.", stderr=True)
-        raise
+        raise typer.Exit(130) from None
     ours = [results for results in boards if results.name in {case.name for case in cases}]
     verdict = Verdict()
     for results in ours:

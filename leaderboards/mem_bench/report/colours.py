@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from mem_controllers.registry import BASELINES
 from mem_env.kernel.ledger import COST_ITEMS
 
-INK, GREY, ALARM = "#1c2430", "#98a1ad", "#e4002b"
-# Ten strong colours and then lighter ones. Bright red is kept for what went wrong.
+INK, DARK_GREY, GREY, ALARM, HIGHEST = "#1c2430", "#5b6573", "#98a1ad", "#e4002b", "#f28e2b"
+# All show as thin lines on white. Bright red is kept for what went wrong.
 _PALETTE = (
     "#2f6db5", "#f28e2b", "#3f9b4f", "#8a5fb8", "#e3bd1e",
-    "#1fa5b0", "#9c6644", "#d9669f", "#7f8f1f", "#35478c",
-    "#9cc4ec", "#ffc68f", "#9ed695", "#c9b0e6", "#8fdcd8",
-    "#d3ab8d", "#f5b5d3", "#c5cf6b", "#17695c", "#7a2f55",
+    "#1fa5b0", "#9c6644", "#d9669f", "#9aa82b", "#7a2f55",
+    "#6fb1ee", "#c4541c", "#74c98a", "#35357f", "#b79be6",
+    "#17695c", "#d1a173", "#f0908a", "#5f6b14", "#b52fb0",
 )  # fmt: skip
 
 
@@ -22,7 +22,12 @@ def in_turn(names: Iterable[str]) -> dict[str, str]:
 
 def of_controllers(names: Iterable[str]) -> dict[str, str]:
     """A baseline has the same colour in every report."""
-    return in_turn([*BASELINES, *names])
+    names = list(dict.fromkeys(names))
+    # One with settings takes the baseline's colour, unless another entry has a claim to it.
+    kinds = [name.partition("@")[0] for name in names]
+    keys = [k if kinds.count(k) == 1 else name for name, k in zip(names, kinds, strict=True)]
+    colours = in_turn([*BASELINES, *keys])
+    return {name: colours[key] for name, key in zip(names, keys, strict=True)}
 
 
 OF_COST_ITEMS = in_turn(COST_ITEMS) | {"unserved": ALARM, "waste": GREY}

@@ -60,29 +60,27 @@ function plotScores(element, scores) {
 
 function plotMoney(element, { money, scores, currency }) {
   if (!element) return;
-  const y = money.controllers.map((_, row) => row);
-  const sum = (row, part) => money.items.reduce((all, item) => all + part(item.values[row]), 0);
+  const all = money.controllers.map((_, row) => row);
   const isFar = (row) => scores.find((s) => s.name === money.controllers[row]).score < LOWEST_SCORE;
-  const near = y.filter((row) => !isFar(row));
-  const extent = (pick) =>
-    1.06 * pick(...(near.length ? near : y).map((row) => sum(row, (value) => pick(value, 0))));
+  const rows = all.every(isFar) ? all : all.filter((row) => !isFar(row));
+  const y = rows.map((_, index) => index);
   const bars = money.items.map((item) => ({
-    type: "bar", orientation: "h", x: item.values, y, name: item.name, hoverinfo: "x+name",
-    marker: { color: item.colour },
-  }));
+    type: "bar", orientation: "h", x: rows.map((row) => item.values[row]), y, name: item.name,
+    hoverinfo: "x+name", marker: { color: item.colour },
+  })).filter((bar) => bar.x.some((value) => Math.abs(value) > 5e-4));
   const total = {
-    x: y.map((row) => sum(row, (value) => value)), y, name: "total", mode: "markers",
+    x: y.map((row) => bars.reduce((sum, bar) => sum + bar.x[row], 0)), y, name: "total", mode: "markers",
     hoverinfo: "x+name",
     marker: { symbol: "diamond", size: 10, color: INK, line: { color: "white", width: 1 } },
   };
-  const cut = near.length && near.length < y.length ? ". The longest bars are cut off" : "";
+  const cut = rows.length < all.length ? ". Those off the scale are in the table only" : "";
   return Plotly.newPlot(element, [...bars, total], layout(104 + 28 * y.length, {
     margin: { l: 110, r: 10, t: 50, b: 44 }, barmode: "relative", bargap: 0.3,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     xaxis: { title: { text: `Cost above the oracle's (${text(currency)} per episode)${cut}` },
-             range: [extent(Math.min), extent(Math.max)], gridcolor: GRID, zerolinecolor: INK,
+             gridcolor: GRID, zerolinecolor: INK,
              tickformat: ",~f", hoverformat: ",.4~r" },
-    yaxis: { ...rowsAxis(money.controllers), showgrid: false },
+    yaxis: { ...rowsAxis(rows.map((row) => money.controllers[row])), showgrid: false },
   }), CONFIG);
 }
 
@@ -128,6 +126,15 @@ function plotlyTraces(trace, edges, first) {
   }
 }
 
+// Plotly would end the axis exactly at a band's edge, which hides that it is one.
+function rangeAroundBand(panel, traces) {
+  if (!panel.traces.some((trace) => trace.style === "low")) return undefined;
+  const values = traces.flatMap((trace) => trace.y);
+  const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+  const room = 0.15 * (high - low) || 1;
+  return [low - room, high + room];
+}
+
 async function plotPanels(holder, panels, edges, first, zone) {
   holder.querySelectorAll(".panel").forEach((plot) => Plotly.purge(plot));
   // Holding the height keeps the page from jumping while the plots are replaced.
@@ -155,7 +162,8 @@ async function plotPanels(holder, panels, edges, first, zone) {
         ],
       },
       yaxis: { title: { text: text(panel.unit) }, gridcolor: GRID, zerolinecolor: "#98a1ad",
-               fixedrange: true, tickformat: ",~f", hoverformat: ",.4~r" },
+               range: rangeAroundBand(panel, traces), fixedrange: true,
+               tickformat: ",~f", hoverformat: ",.4~r" },
     }), CONFIG);
   }));
   holder.style.minHeight = "";
@@ -170,7 +178,7 @@ async function plotPanels(holder, panels, edges, first, zone) {
 }
 
 function offer(select, names, chosen) {
-  select.replaceChildren(...names.map((name) => new Option(name)));
+  select.replaceChildren(...names.map((name) => new Option(name, name)));
   select.selectedIndex = Math.max(chosen, 0);
 }
 
@@ -199,7 +207,8 @@ function explore(section, scenario) {
     const { runs, start_ms } = scenario.episodes[episode.selectedIndex];
     const names = runs.map((run) => run.name), periods = periodsOf(scenario, start_ms);
     const usual = names.findIndex((name) => !name.startsWith("oracle"));
-    offer(controller, names, names.includes(controller.value) ? names.indexOf(controller.value) : usual);
+    const kept = names.indexOf(controller.value);
+    offer(controller, names, kept < 0 ? usual : kept);
     offer(period, periods.map((each) => each.name), period.selectedIndex);
     const run = runs[controller.selectedIndex], { first, end } = periods[period.selectedIndex];
     const edges = Array.from(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mem_bench.report.colours import ALARM, GREY, INK, in_turn
+from mem_bench.report.colours import ALARM, DARK_GREY, GREY, HIGHEST, INK, in_turn
 from mem_env import Scenario
 
 _DEMANDS = ("load", "curtailable", "shiftable", "building")
@@ -47,7 +47,7 @@ class Panels:
             self.parts[whole][name] = device
         self.types = {whole: next(iter(each.values())).type for whole, each in self.parts.items()}
         supplies = [whole for whole, kind in self.types.items() if kind not in _DEMANDS]
-        self.colours = in_turn([*supplies, *self._of_type("building")])
+        self.colours = in_turn(supplies)
 
     def _of_type(self, *types: str) -> list[str]:
         return [whole for whole, kind in self.types.items() if kind in types]
@@ -90,7 +90,7 @@ class Panels:
                 traces.append(Trace(label, "stack", self.colours[whole], flow))
         if self.scenario.network and self.scenario.network.buses[0] in nodes:
             losses = ledger["losses_kwh"].to_numpy() / self.scenario.step_h
-            traces.append(Trace("line losses", "stack", "#5b6573", -losses))
+            traces.append(Trace("line losses", "stack", DARK_GREY, -losses))
         for field, sign, colour in (("unserved", 1, ALARM), ("waste", -1, GREY)):
             total = _total(ledger, [f"nodes.{zone.name}.{field}_kw" for zone in zones])
             traces.append(Trace(field, "stack", colour, sign * total))
@@ -110,13 +110,13 @@ class Panels:
 
     def _temperatures(self, ledger: pd.DataFrame) -> Iterator[Panel]:
         for whole in self._of_type("building")[:_SHOWN_BUILDINGS]:
-            names, colour = list(self.parts[whole]), self.colours[whole]
+            names = list(self.parts[whole])
             indoor = ledger[[f"{name}.temperature_c" for name in names]]
             traces = _band("comfort band", *(ledger[f"{names[0]}.{e}_c"] for e in ("low", "high")))
             if len(names) == 1:
-                traces.append(Trace("indoors", "curve", colour, indoor.iloc[:, 0]))
+                traces.append(Trace("indoors", "curve", INK, indoor.iloc[:, 0]))
             else:
-                traces.append(Trace("warmest part", "curve", colour, indoor.max(axis=1)))
+                traces.append(Trace("warmest part", "curve", HIGHEST, indoor.max(axis=1)))
                 traces.append(Trace("coldest part", "curve", INK, indoor.min(axis=1)))
             yield Panel(f"Indoor temperature: {whole}", "°C", traces)
 
@@ -144,7 +144,7 @@ class Panels:
         if network.is_ac:
             voltages = ledger[[f"buses.{bus}.voltage_pu" for bus in network.buses]]
             traces = _band("allowed band", *(limit * ones for limit in network.rules.voltage_pu))
-            traces.append(Trace("highest bus", "steps", "#f28e2b", voltages.max(axis=1)))
+            traces.append(Trace("highest bus", "steps", HIGHEST, voltages.max(axis=1)))
             traces.append(Trace("lowest bus", "steps", INK, voltages.min(axis=1)))
             yield Panel("Voltage", "p.u.", traces)
         loading = {name: 100 * ledger[f"lines.{name}.loading"] for name in network.lines}

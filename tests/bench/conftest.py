@@ -1,0 +1,67 @@
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from mem_bench import runner
+from mem_bench.cases import Recipe, open_case
+from mem_bench.cli import main
+from mem_bench.entrants import enter
+
+HERE = Path(__file__).parent
+REFERENCE = HERE.parent / "reference"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_real_cache():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MEM_BENCH_CACHE", "off")
+        yield
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """A user's working folder, with `battery.toml` and the controllers of `mine.py`."""
+    for name in ("battery.toml", "battery.csv"):
+        shutil.copy(REFERENCE / name, tmp_path)
+    shutil.copy(HERE / "own_controllers.py", tmp_path / "mine.py")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def bench(desk):
+    """Runs the battery case as four episodes of 12 h, by default in this process."""
+
+    def run(*controllers, out="out", overrides=None, **options):
+        case = open_case(Recipe("battery.toml", overrides=overrides or {}, length="12h"))
+        entrants = [enter(each) for each in controllers]
+        return runner.run([case], entrants, runner.Options(**options), out and Path(out))[0]
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `mem-bench`, and gives its exit code and all that it printed."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def edit_json():
+    def edit(path, change):
+        content = json.loads(Path(path).read_text())
+        change(content)
+        Path(path).write_text(json.dumps(content))
+
+    return edit
