@@ -13,7 +13,12 @@ COMMANDS = [
     "verify",
     "list",
     "describe",
+    "inspect",
+    "new",
+    "check",
+    "schema",
     "train",
+    "record",
 ]
 
 

@@ -1,0 +1,61 @@
+"""Running a trained policy as a controller."""
+
+from typing import Any
+
+import numpy as np
+
+from mem_controllers.base import Controller
+from mem_controllers.learning.fitting import check_fit, interface_of, rewire, setpoint_count
+from mem_controllers.learning.policy import Array, Policy
+from mem_controllers.nominating import with_bids
+from mem_controllers.rules.heuristic import Heuristic
+from mem_env import Scenario, View
+from mem_env.view import Imagined
+
+
+class PolicyController(Controller):
+    """At the gate it nominates what the policy would do if the forecasts came true.
+
+    It takes the view of one environment or of a batch.
+    """
+
+    fitted_to: Scenario | None = None
+
+    def __init__(self, policy: Policy, source: str = "The policy", by_name: bool = False) -> None:
+        self.policy, self.source, self.by_name = policy, source, by_name
+
+    def reset(self, scenario: Scenario) -> None:
+        super().reset(scenario)
+        self._rewired: Policy | None = None
+        if scenario is self.fitted_to:
+            return
+        trained = self.policy.record.interface
+        check_fit(trained, scenario, self.source, self.by_name)
+        self._count, self._corrects = setpoint_count(scenario), self.policy.record.corrects
+        names = scenario.actions.names[: self._count]
+        self._unknown = [index for index, name in enumerate(names) if name not in trained.actions]
+        self._heuristic = Heuristic() if self._corrects or self._unknown else None
+        self.fitted_to = scenario
+
+    def act(self, view: View) -> Array:
+        if self._rewired is None:
+            self._rewired = rewire(self.policy, interface_of(view))
+        action = self._decide(view.observation, view)
+        if action.shape[-1] == self._count:
+            return action
+        return with_bids(view, action, self._imagine)
+
+    def _imagine(self, imagined: Imagined) -> Array:
+        # A whole view costs more than the network, and only the heuristic needs one.
+        return self._decide(imagined.observation, self._heuristic and imagined.view())
+
+    def _decide(self, observation: Array, view: Any) -> Array:
+        assert self._rewired is not None
+        action = np.zeros((*observation.shape[:-1], len(self.scenario.actions)), np.float32)
+        proposal = self._heuristic.operate(view)[..., : self._count] if self._heuristic else None
+        action[..., : self._count] = self._rewired(
+            observation, proposal if self._corrects else None
+        )
+        if proposal is not None:
+            action[..., self._unknown] = proposal[..., self._unknown]
+        return action

@@ -1,0 +1,131 @@
+"""Whether a policy fits a scenario, and carrying it over where it nearly does."""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from mem_controllers.learning.policy import Interface, Policy
+from mem_env import InputError, InputWarning, Scenario, View
+
+_BIDS = ("nomination.", "reserve.")
+
+
+def setpoint_count(scenario: Scenario) -> int:
+    """How many entries of the action come before the bids."""
+    return sum(not name.startswith(_BIDS) for name in scenario.actions.names)
+
+
+def action_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
+    setpoints = list(scenario.actions)[: setpoint_count(scenario)]
+    return {each.name: (each.low, each.high) for each in setpoints}
+
+
+def observation_names(scenario: Scenario) -> list[str]:
+    """As the environment lists them, but without reading the scenario's data."""
+    forecasts = [
+        f"forecast.{name}+{scenario.steps_in(lead_h) * scenario.step_h:g}h"
+        for name, leads_h in scenario.observed_leads_h.items()
+        for lead_h in leads_h
+    ]
+    return [each.name for each in scenario.layout.observations] + list(dict.fromkeys(forecasts))
+
+
+def interface_of(view: View) -> Interface:
+    scenario, scaling = view.scenario, np.column_stack(view.observation_scaling).tolist()
+    return Interface(
+        scenario=scenario.name,
+        step_h=scenario.step_h,
+        observations=dict(zip(observation_names(scenario), scaling, strict=True)),
+        actions=action_ranges(scenario),
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def _name_differences(kind: str, trained: Collection[str], given: Collection[str]) -> list[str]:
+    lacking, extra = [n for n in trained if n not in given], [n for n in given if n not in trained]
+    return [
+        f"the scenario {verb} the {kind} {_listed(names)}"
+        for verb, names in (("lacks", lacking), ("adds", extra))
+        if names
+    ]
+
+
+def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool) -> None:
+    """Refuse another step length, and unless `by_name`, other actions or observations."""
+    actions, differences = action_ranges(scenario), []
+    if trained.step_h != scenario.step_h:
+        differences.append(f"the step is {scenario.step_h:g} h, not {trained.step_h:g} h")
+    if not by_name:
+        observed = observation_names(scenario)
+        differences += _name_differences("actions", trained.actions, actions)
+        differences += _name_differences("observations", trained.observations, observed)
+    if differences:
+        raise InputError(
+            f"{source} was trained on {trained.scenario} and does not fit {scenario.name}: "
+            f"{'; '.join(differences)}. Train one for this scenario with mem-bench train."
+        )
+    resized = [
+        name
+        for name, ends in actions.items()
+        if not np.allclose(ends, trained.actions.get(name, ends))
+    ]
+    if resized and not by_name:
+        warnings.warn(
+            f"{source} was trained with other ranges of {_listed(resized)}. "
+            "It sets the same share of each range.",
+            InputWarning,
+            stacklevel=2,
+        )
+
+
+def _take(array: np.ndarray, old: list[str], new: list[str], default: float) -> np.ndarray:
+    """The rows of `array`, named `old`, in the order of `new`."""
+    padded = np.concatenate([array, np.full((1, *array.shape[1:]), default, array.dtype)])
+    return padded[[old.index(name) if name in old else -1 for name in new]]
+
+
+def rewire(policy: Policy, given: Interface) -> Policy:
+    """The policy for these entries, matched by name.
+
+    An input that is missing holds its mean from training. An action that is new gets no output.
+    """
+    trained = policy.record.interface
+    old_actions, new_actions = list(trained.actions), list(given.actions)
+    old, new = list(trained.observations), list(given.observations)
+    if policy.record.corrects:
+        old += [f"proposed.{name}" for name in old_actions]
+        new += [f"proposed.{name}" for name in new_actions]
+    mean, spread = _take(policy.mean, old, new, 0), _take(policy.spread, old, new, 1)
+    # Forecasts are scaled by the training range of the data. Undo a change of that range, so that
+    # a price means to the network what it did. States stay shares of their device's size.
+    for index, (name, (centre, scale)) in enumerate(given.observations.items()):
+        if name.startswith("forecast.") and name in trained.observations:
+            old_centre, old_scale = trained.observations[name]
+            mean[index] = (old_centre - centre + mean[index] * old_scale) / scale
+            spread[index] *= old_scale / scale
+
+    switched = [old_actions[index] for index in policy.switches]
+    kept = [name for name in switched if name in new_actions]
+    outputs = [
+        actions + [f"switch.{name}" for name in switches]
+        for actions, switches in ((old_actions, switched), (new_actions, kept))
+    ]
+    layers = list(policy.layers)
+    layers[0] = _take(layers[0][0], old, new, 0), layers[0][1]
+    weights, biases = (_take(array.T, outputs[0], outputs[1], 0).T for array in layers[-1])
+    layers[-1] = np.ascontiguousarray(weights), biases
+    return replace(
+        policy,
+        record=policy.record.model_copy(update={"interface": given}),
+        layers=layers,
+        mean=mean,
+        spread=spread,
+        reach=_take(policy.reach, old_actions, new_actions, 0),
+        switches=np.array([new_actions.index(name) for name in kept], np.int64),
+        lowest_on=_take(policy.lowest_on, switched, kept, 0),
+    )

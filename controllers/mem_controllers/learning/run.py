@@ -1,0 +1,139 @@
+"""A training run's folder: the best policy on validation, the learning curve, and resuming."""
+
+import json
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mem_controllers.base import as_action
+from mem_controllers.learning.controller import PolicyController
+from mem_controllers.learning.policy import Array, Policy
+from mem_controllers.registry import make_controller
+from mem_env import InputError, InputWarning, MicrogridVectorEnv
+from mem_env.site import Site
+
+MAX_VALIDATION_EPISODES = 64
+Row = dict[str, float]
+
+
+def play(
+    envs: MicrogridVectorEnv, controller: Any, **reset: Any
+) -> Iterator[tuple[Array, Array, NDArray[np.float64]]]:
+    """The observations, actions and costs of each step of one episode in every environment."""
+    observations, _ = envs.reset(**reset)
+    controller.reset(envs.scenario)
+    for _ in range(envs.scenario.episode_steps):
+        actions = as_action(envs.scenario, controller.act(envs.view()))
+        following, *_, info = envs.step(actions)
+        yield observations, actions, info["cost"]
+        observations = following
+
+
+class Run:
+    """`settings` must stay the same when a run is resumed. `steps` may grow."""
+
+    def __init__(
+        self,
+        site: Site,
+        folder: Path,
+        *,
+        settings: dict[str, Any],
+        seed: int,
+        steps: int,
+        command: str = "",
+        resume: bool = False,
+    ) -> None:
+        self.site, self.folder, self.seed, self.steps = site, folder, seed, steps
+        self.command, self.policy_path = command, folder / "policy.npz"
+        self.on_progress: Callable[[int], None] = lambda steps: None
+        self.curve: list[Row] = []
+        self._started = time.process_time()
+        scenario = site.scenario
+        if not scenario.episodes.train:
+            raise InputError(f"{scenario.source}: episodes.train: give a range to train on.")
+        self._open(settings | {"seed": seed, "scenario": site.fingerprint}, resume)
+        split = "validation" if scenario.episodes.validation else "train"
+        if split == "train":
+            note = "has no validation range, so the policy is selected on training episodes"
+            warnings.warn(f"{scenario.source}: {note}.", InputWarning, stacklevel=2)
+        count = min(len(site.timeline.episodes(split)), MAX_VALIDATION_EPISODES)
+        self._validation = MicrogridVectorEnv(site, num_envs=count, split=split)
+        self.heuristic_cost = self._cost_of(make_controller("heuristic"))
+
+    def _open(self, identity: dict[str, Any], resume: bool) -> None:
+        path, curve = self.folder / "run.json", self.folder / "curve.csv"
+        if resume:
+            try:
+                before = json.loads(path.read_text())
+                self.curve = pd.read_csv(curve).to_dict("records")
+            except (OSError, ValueError):
+                raise InputError(f"{self.folder}: holds no run to resume.") from None
+            if changed := [key for key in identity if before.get(key) != identity[key]]:
+                cause = f"was started with another {' and '.join(changed)}"
+                raise InputError(f"{self.folder}: {cause}. Repeat its command, or change --out.")
+            self._started -= self.curve[-1]["cpu_s"]
+            return
+        if self.policy_path.exists() or curve.exists():
+            raise InputError(f"{self.folder}: holds a run already. Add --resume, or change --out.")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            path.write_text(json.dumps(identity, indent=2))
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be written: {error.strerror}.") from None
+
+    def _cost_of(self, controller: Any) -> float:
+        envs = self._validation
+        steps = play(envs, controller, options={"episode": np.arange(envs.num_envs)})
+        return float(sum(costs.mean() for _, _, costs in steps))
+
+    @property
+    def best(self) -> Row:
+        return min(self.curve, key=lambda row: row["validation_cost"])
+
+    def validate(self, policy: Policy, steps: int, **figures: float) -> None:
+        """Add a point to the curve, and keep the policy if it is the best so far."""
+        cost = self._cost_of(PolicyController(policy))
+        if self.curve and cost >= self.best["validation_cost"]:
+            policy = Policy.load(self.policy_path)
+        else:
+            selected = {"selected_at": steps, "validation_cost": cost}
+            policy = replace(policy, record=policy.record.model_copy(update=selected))
+        spent = {"steps": steps, "cpu_s": round(time.process_time() - self._started, 1)}
+        origin = {"command": self.command, "seed": self.seed}
+        fields = spent | origin | {"heuristic_validation_cost": self.heuristic_cost}
+        replace(policy, record=policy.record.model_copy(update=fields)).save(self.policy_path)
+        costs = {"validation_cost": cost, "heuristic_cost": self.heuristic_cost}
+        self.curve.append(spent | costs | figures)
+        self.write("curve.csv", lambda path: pd.DataFrame(self.curve).to_csv(path, index=False))
+
+    def write(self, name: str, save: Callable[[Path], Any]) -> None:
+        """An interruption leaves the earlier file whole."""
+        partial = self.folder / f"partial-{name}"
+        save(partial)
+        partial.replace(self.folder / name)
+
+    def draw_curve(self) -> Path:
+        import plotly.graph_objects as go  # Slow to import, and needed once.
+
+        curve, scenario, path = pd.DataFrame(self.curve), self.site.scenario, self.folder
+        figure = go.Figure()
+        figure.add_scatter(x=curve["steps"], y=curve["validation_cost"], name="policy")
+        dashed = {"mode": "lines", "line": {"dash": "dash", "color": "grey"}}
+        figure.add_scatter(x=curve["steps"], y=curve["heuristic_cost"], name="heuristic", **dashed)
+        kept = {"mode": "markers", "marker": {"size": 14, "symbol": "star"}, "name": "kept"}
+        figure.add_scatter(x=[self.best["steps"]], y=[self.best["validation_cost"]], **kept)
+        figure.update_layout(
+            title=f"Learning curve on {scenario.name}, seed {self.seed}",
+            xaxis_title="Training steps",
+            yaxis_title=f"Mean cost of a validation episode ({scenario.currency})",
+            template="plotly_white",
+        )
+        figure.write_html(path / "curve.html")
+        return path / "curve.html"

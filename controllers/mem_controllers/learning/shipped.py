@@ -1,0 +1,69 @@
+"""The policies that come with the package."""
+
+from pathlib import Path
+from typing import ClassVar
+
+from mem_controllers.learning.controller import PolicyController
+from mem_controllers.learning.fitting import action_ranges
+from mem_controllers.learning.policy import Policy
+from mem_env import InputError, Scenario
+
+__all__ = ["ShippedImitation", "ShippedPPO", "ShippedSAC"]
+
+FOLDER = Path(__file__).parent / "policies"
+
+
+class _Shipped(PolicyController):
+    """Picks the policy of the scenario. On a variant of it, entries are matched by name."""
+
+    algorithm: ClassVar[str]
+
+    def __init__(self, by_name: bool = False) -> None:
+        self._always_by_name = by_name
+
+    @classmethod
+    def files(cls) -> dict[str, Path]:
+        """The policy file of each scenario that has one."""
+        paths = sorted(FOLDER.glob(f"{cls.algorithm}-*.npz"))
+        return {path.stem.removeprefix(f"{cls.algorithm}-"): path for path in paths}
+
+    def _choose(self, scenario: Scenario) -> tuple[Path, bool]:
+        files, (family, _, variant) = self.files(), scenario.name.partition("+")
+        if scenario.name in files:
+            return files[scenario.name], False
+        if family in files:
+            return files[family], bool(variant)
+        actions = action_ranges(scenario).keys()
+        for path in files.values():  # A renamed copy of a shipped scenario.
+            if Policy.load(path).record.interface.actions.keys() == actions:
+                return path, False
+        raise InputError(
+            f"No {self.algorithm} policy is shipped for {scenario.name}, only for "
+            f"{', '.join(files)}. Train one with mem-bench train {self.algorithm}, and give the "
+            "path of its policy.npz as the controller."
+        )
+
+    def reset(self, scenario: Scenario) -> None:
+        if scenario is not self.fitted_to:
+            path, is_variant = self._choose(scenario)
+            self.policy, self.source = Policy.load(path), f"The shipped {self.algorithm} policy"
+            self.by_name = is_variant or self._always_by_name
+        super().reset(scenario)
+
+
+class ShippedPPO(_Shipped):
+    """Corrects the heuristic, as learned by proximal policy optimisation."""
+
+    algorithm = "ppo"
+
+
+class ShippedSAC(_Shipped):
+    """Corrects the heuristic, as learned by soft actor-critic."""
+
+    algorithm = "sac"
+
+
+class ShippedImitation(_Shipped):
+    """A network that learned to act like the MPC."""
+
+    algorithm = "imitation"
