@@ -113,3 +113,12 @@ def test_names_stay_text_in_paths_csv_markdown_and_the_terminal(bench, cli, desk
     assert "<img" not in Path("page.md").read_text(encoding="utf-8")
     assert escaped("[a](b)|*c*\n<d>") == r"\[a\](b)\|\*c\* &lt;d&gt;"
     assert cli("verify", "out")[0] == 0
+
+
+def test_a_failed_episode_shows_in_the_table_and_the_exit_code(bench, cli):
+    bench("heuristic", "mine:Faulty@fault=raise")
+    arguments = "--scenario battery.toml --length 12h --controllers mine:Faulty@fault=raise"
+    code, printed = cli("run", *arguments.split(), "--out", "out")
+    assert code == 1
+    assert "failed: 1 of 4" in printed
+    assert "failed in episode 2. KeyError: 'no such thing'" in printed

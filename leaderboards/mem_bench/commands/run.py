@@ -83,9 +83,11 @@ def command(
     line = bar.add_task("", total=None)
 
     def show(done: int, total: int) -> None:
-        if total:
+        if total and error_console.is_terminal:
             bar.update(line, completed=done, total=total)
             bar.start()
+        elif done and 10 * done // total > 10 * (done - 1) // total:
+            say(f"{done} of {total} episodes done", stderr=True)  # A log gets a line per tenth.
 
     options = runner.Options(episodes, jobs, scheduler, timeout, overwrite, show)
     try:

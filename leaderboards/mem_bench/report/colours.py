@@ -10,8 +10,8 @@ INK, DARK_GREY, GREY, ALARM, HIGHEST = "#1c2430", "#5b6573", "#98a1ad", "#e4002b
 # All show as thin lines on white. Bright red is kept for what went wrong.
 _PALETTE = (
     "#2f6db5", "#f28e2b", "#3f9b4f", "#8a5fb8", "#e3bd1e",
-    "#1fa5b0", "#9c6644", "#d9669f", "#9aa82b", "#7a2f55",
-    "#6fb1ee", "#c4541c", "#74c98a", "#35357f", "#b79be6",
+    "#1fa5b0", "#9c6644", "#d9669f", "#9aa82b", "#a83a62",
+    "#6fb1ee", "#c4541c", "#74c98a", "#6a6fe0", "#b79be6",
     "#17695c", "#d1a173", "#f0908a", "#5f6b14", "#b52fb0",
 )  # fmt: skip
 

@@ -148,7 +148,7 @@ async function plotPanels(holder, panels, edges, first, zone) {
     const traces = panel.traces.flatMap((trace) => plotlyTraces(trace, edges, first));
     const isLast = index === panels.length - 1;
     const isStack = panel.traces.some((trace) => trace.style === "stack");
-    const height = Math.max(isStack ? 260 : 160, 40 + 19 * Math.min(panel.traces.length, 18));
+    const height = Math.max(isStack ? 260 : 160, 56 + 19 * Math.min(panel.traces.length, 18));
     return Plotly.newPlot(element, traces, layout(height + 24 * isLast, {
       margin: { l: 70, r: 210, t: 6, b: 26 + 24 * isLast, autoexpand: false },
       hovermode: "x unified", showlegend: true,

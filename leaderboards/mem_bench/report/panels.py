@@ -46,7 +46,7 @@ class Panels:
             whole = name if name in scenario.file.devices else re.sub(r"_\d+$", "", name)
             self.parts[whole][name] = device
         self.types = {whole: next(iter(each.values())).type for whole, each in self.parts.items()}
-        supplies = [whole for whole, kind in self.types.items() if kind not in _DEMANDS]
+        supplies = [whole for whole, kind in self.types.items() if kind not in (*_DEMANDS, "pipe")]
         self.colours = in_turn(supplies)
 
     def _of_type(self, *types: str) -> list[str]:
@@ -80,17 +80,18 @@ class Panels:
         for port in self.scenario.layout.ports:
             if port.node in nodes:
                 ports[port.device].add(f"flow.{port.device}.{port.node}")
-        demand, traces = np.zeros(len(ledger)), []
+        demand, losses, traces = np.zeros(len(ledger)), np.zeros(len(ledger)), []
         for whole, parts in self.parts.items():
             flow = _total(ledger, [key for name in parts for key in sorted(ports[name])])
             if self.types[whole] in _DEMANDS:
                 demand -= flow
+            elif self.types[whole] == "pipe":
+                losses -= flow
             else:
-                label = f"{whole} (loss)" if self.types[whole] == "pipe" else whole
-                traces.append(Trace(label, "stack", self.colours[whole], flow))
+                traces.append(Trace(whole, "stack", self.colours[whole], flow))
         if self.scenario.network and self.scenario.network.buses[0] in nodes:
-            losses = ledger["losses_kwh"].to_numpy() / self.scenario.step_h
-            traces.append(Trace("line losses", "stack", DARK_GREY, -losses))
+            losses += ledger["losses_kwh"].to_numpy() / self.scenario.step_h
+        traces.append(Trace("losses", "stack", DARK_GREY, -losses))
         for field, sign, colour in (("unserved", 1, ALARM), ("waste", -1, GREY)):
             total = _total(ledger, [f"nodes.{zone.name}.{field}_kw" for zone in zones])
             traces.append(Trace(field, "stack", colour, sign * total))
