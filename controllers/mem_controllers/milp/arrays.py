@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,26 @@ class Numbers:
     row_high: Array
 
 
+@dataclass(frozen=True)
+class Structure:
+    """What a search needs to know beyond the numbers. Lazy rows and columns come in families."""
+
+    column_steps: Indices
+    binaries: Indices
+    sides: Any
+    """Row 2n marks the left variables of exclusion n, and row 2n + 1 the right."""
+    exclusion_steps: Indices
+    exclusion_families: Indices
+    column_families: Indices
+    row_families: Indices
+    next_column: Any = None
+    next_row: Any = None
+
+    @cached_property
+    def binary_steps(self) -> Indices:
+        return self.column_steps[self.binaries]
+
+
 def _successors(keys: list[tuple[Any, int]]) -> Indices:
     """For each row or column, the same one a step later, or itself at the end."""
     place = {key: index for index, key in enumerate(keys)}
@@ -44,19 +65,19 @@ class Problem:
         self._families: dict[Any, int] = {None: ALWAYS}
         self._column_of: dict[int, int] = {}
         self._input_of: dict[int, int] = {}
-        self._read_columns(models)
+        columns = self._read_columns(models)
         self._read_inputs(models)
-        self._read_rows(models)
+        self.structure = Structure(
+            **columns, **self._read_rows(models), **self._read_exclusions(models)
+        )
         self._read_costs(models)
-        self._read_exclusions(models)
-        self.family_count = len(self._families)
         self.setpoints = models[0].setpoints
         del self._column_of, self._input_of
 
     def _family(self, name: str | None) -> int:
         return self._families.setdefault(name, len(self._families))
 
-    def _read_columns(self, models: Sequence[SiteModel]) -> None:
+    def _read_columns(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         self._slices: list[dict[str, slice]] = []
         keys, columns = [], []
         for future, model in enumerate(models):
@@ -72,8 +93,12 @@ class Problem:
                 self._slices[-1][name] = slice(first, len(keys))
         low, high, self.sizes, binary, families, steps = np.array(columns, float).T
         self._low, self._high = low / self.sizes, high / self.sizes
-        self.binaries, self.column_families = np.flatnonzero(binary), families.astype(int)
-        self.binary_steps, self.next_column = steps[self.binaries].astype(int), _successors(keys)
+        return {
+            "binaries": np.flatnonzero(binary),
+            "column_families": families.astype(int),
+            "column_steps": steps.astype(int),
+            "next_column": _successors(keys),
+        }
 
     def _read_inputs(self, models: Sequence[SiteModel]) -> None:
         self._readers, self._input_count = [], 1
@@ -95,7 +120,7 @@ class Problem:
             one, other = (one, other) if id(one) in column else (other, one)
             yield column[id(one)], given[id(other)], factor
 
-    def _read_rows(self, models: Sequence[SiteModel]) -> None:
+    def _read_rows(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         keys, limits, terms = [], [], []
         for model in models:
             for component, lazy in model.constraints:
@@ -122,8 +147,6 @@ class Problem:
         self._bound_rows, self._bound_columns = row[alone], column[alone]
         self._bound_factors = factor[alone]
         self._rows = np.setdiff1d(np.arange(len(keys)), self._bound_rows)
-        self.row_families = families[self._rows].astype(int)
-        self.next_row = _successors([keys[index] for index in self._rows])
         row = np.searchsorted(self._rows, row[~alone])
         places, entry = np.unique(row * len(self.sizes) + column[~alone], return_inverse=True)
         self._entries = sparse.csr_array(
@@ -134,6 +157,10 @@ class Problem:
         largest = np.zeros(len(self._rows))
         np.maximum.at(largest, row, abs(factor[~alone]))
         self._row_scales = 1 / np.where(largest > 0, largest, 1.0)
+        return {
+            "row_families": families[self._rows].astype(int),
+            "next_row": _successors([keys[index] for index in self._rows]),
+        }
 
     def _read_costs(self, models: Sequence[SiteModel]) -> None:
         terms = [
@@ -148,8 +175,7 @@ class Problem:
         self._cost_columns = columns % (len(self.sizes) + 1)
         self._cost_factors = table[:, 3] * np.append(self.sizes, 1.0)[self._cost_columns]
 
-    def _read_exclusions(self, models: Sequence[SiteModel]) -> None:
-        """Row 2n of `sides` marks the left variables of exclusion n, and row 2n + 1 the right."""
+    def _read_exclusions(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         sides, steps, families = [], [], []
         for model in models:
             for family, exclusion in enumerate(model.exclusions):
@@ -160,11 +186,12 @@ class Problem:
                     families.append(family)
         columns = np.array([column for side in sides for column in side], np.int64)
         starts = np.cumsum([0, *map(len, sides)])
-        self.sides = sparse.csr_array(
-            (np.ones(len(columns)), columns, starts), (len(sides), len(self.sizes))
-        )
-        self.exclusion_steps = np.array(steps, int)
-        self.exclusion_families = np.array(families, int)
+        shape = len(sides), len(self.sizes)
+        return {
+            "sides": sparse.csr_array((np.ones(len(columns)), columns, starts), shape),
+            "exclusion_steps": np.array(steps, int),
+            "exclusion_families": np.array(families, int),
+        }
 
     def _inputs(self, outlooks: Sequence[Outlook]) -> Array:
         inputs = np.ones(self._input_count)

@@ -14,7 +14,10 @@ from mem_env.markets.demand_response import EVENT_SERIES
 
 NOMINATION, OFFER = "market nomination", "market offer"
 # A planner that expects no imbalance cost at all would nominate at random.
-_LEAST_EXPECTED_PER_KWH = 1e-4
+_LEAST_EXPECTED_PER_KWH, _TIE_BREAK_PER_KWH = 1e-4, 1e-7
+import os
+_CALL_AVERSION = float(os.environ.get("CA",1))
+_BID_CUSHION = float(os.environ.get("BC",1))
 
 
 def _add_bid(
@@ -55,7 +58,8 @@ def _imbalance_costs(outlook: Outlook) -> tuple[Array, Array]:
     short = outlook.of(market.short_price) - price
     if market.long_price is None:
         return short, -short
-    return np.maximum(short, 0), np.maximum(price - outlook.of(market.long_price), 0)
+    long = price - outlook.of(market.long_price)
+    return np.maximum(short, _TIE_BREAK_PER_KWH), np.maximum(long, _TIE_BREAK_PER_KWH)
 
 
 def add_day_ahead(model: SiteModel) -> None:
@@ -71,7 +75,7 @@ def add_day_ahead(model: SiteModel) -> None:
     long = model.variable("market long", furthest)
     short_cost = model.given("short cost", lambda outlook: step_h * _imbalance_costs(outlook)[0])
     long_cost = model.given("long cost", lambda outlook: step_h * _imbalance_costs(outlook)[1])
-    called, undelivered = _add_reserve(model, beyond) if scenario.reserve else (_zero, _zero)
+    called, undelivered = _add_reserve(model, beyond, long) if scenario.reserve else (_zero, _zero)
 
     def deviation(t: int) -> Any:
         return model.parts[name].net(t) - nominated[t] + called(t)
@@ -84,7 +88,7 @@ def _zero(_: int) -> float:
     return 0.0
 
 
-def _add_reserve(model: SiteModel, beyond: Any) -> tuple[Rule, Rule]:
+def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
     """Returns the power to aim under the nomination by, and the part of a call not delivered."""
     scenario, step_h, reserve = model.scenario, model.step_h, model.scenario.reserve
     assert reserve is not None
@@ -124,6 +128,24 @@ def _add_reserve(model: SiteModel, beyond: Any) -> tuple[Rule, Rule]:
     guard = model.given("call guard", guard_cost)
     model.pay(lambda t: guard[t] * beyond[t])
     margin = model.given("call margin", lambda o: is_guarded(o) * o.margins.zone_kw.get(zone, 0.0))
+
+    # Holding reserve is not enough to deliver it: a call must also make up for being short.
+    def call_risk(outlook: Outlook) -> Array:
+        chance = min(reserve.calls_per_day * reserve.max_call_h / 24, 1.0)
+        exposed = (outlook.offered_kw != 0) & (outlook.called_share == 0) & (not outlook.knows_future)
+        return _CALL_AVERSION * chance * reserve.undelivered_cost * step_h * exposed
+
+    def call_cushion(outlook: Outlook) -> Array:
+        is_bid = np.isnan(outlook.offered_kw)
+        return np.where(is_bid, _BID_CUSHION, 1.0) * outlook.margins.zone_kw.get(zone, 0.0)
+
+    risk, cushion = model.given("call risk", call_risk), model.given("call cushion", call_cushion)
+    at_risk = model.variable("reserve at risk", size=most)
+    model.require(
+        "reserve deliverable",
+        lambda t: offer[t] + beyond[t] - long[t] + cushion[t] <= headroom(t) + at_risk[t],
+    )
+    model.pay(lambda t: risk[t] * at_risk[t])
     return lambda t: share[t] * offer[t] + margin[t], lambda t: undelivered[t]
 
 

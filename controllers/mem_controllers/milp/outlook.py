@@ -20,6 +20,7 @@ class Margins:
     zone_kw: Mapping[str, Array] = field(default_factory=dict)
     line_kw: Any = 0.0
     voltage_pu: Any = 0.0
+    comfort_c: Mapping[str, Array] = field(default_factory=dict)
     shed_share: float = 0.0
 
 

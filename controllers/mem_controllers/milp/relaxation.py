@@ -7,12 +7,14 @@ from typing import Any
 import highspy
 import numpy as np
 
-from mem_controllers.milp.arrays import ALWAYS, Indices, Numbers, Problem
+from mem_controllers.milp.arrays import ALWAYS, Indices, Numbers, Structure
 from mem_controllers.milp.outlook import Array
 
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper, _STATUS.kZero], object)
 _LOWER, _BASIC, _UPPER, _FREE = range(4)
+_MODEL = highspy.HighsModelStatus
+_SETTLED = (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kObjectiveBound, _MODEL.kTimeLimit)
 _BROKEN = 1e-7
 # Costs are scaled so that the typical one is 1, which is what the solver's tolerances assume.
 _OPTIONS = {
@@ -67,10 +69,10 @@ class Relaxation:
 
     numbers: Numbers
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.deadline = problem, np.inf
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.deadline = structure, np.inf
         self._highs = new_highs(**_OPTIONS)
-        self._active = np.arange(problem.family_count) == ALWAYS
+        self._active = np.arange(structure.row_families.max(initial=ALWAYS) + 1) == ALWAYS
         self._basis: tuple[Indices, Indices] | None = None
 
     def load(self, numbers: Numbers, steps_later: int = 0) -> None:
@@ -79,7 +81,7 @@ class Relaxation:
         if self._basis:
             columns, rows = self._basis
             for _ in range(steps_later):
-                columns, rows = columns[self.problem.next_column], rows[self.problem.next_row]
+                columns, rows = columns[self.structure.next_column], rows[self.structure.next_row]
             self._basis = columns, rows
         self._pass()
 
@@ -102,8 +104,8 @@ class Relaxation:
         ), columns
 
     def _pass(self) -> None:
-        self._rows = np.flatnonzero(self._active[self.problem.row_families])
-        self._columns = np.flatnonzero(self._active[self.problem.column_families])
+        self._rows = np.flatnonzero(self._active[self.structure.row_families])
+        self._columns = np.flatnonzero(self._active[self.structure.column_families])
         pass_model(self._highs, self.active_part()[0], self._scale)
         if self._basis:
             basis = highspy.HighsBasis()
@@ -123,6 +125,12 @@ class Relaxation:
         columns[self._columns[basic[basic >= 0]]] = rows[self._rows[-1 - basic[basic < 0]]] = _BASIC
         self._basis = columns, rows
 
+    def row_duals(self) -> Array:
+        """Of the last solve."""
+        duals = np.zeros(len(self.numbers.row_low))
+        duals[self._rows] = self._highs.getSolution().row_dual
+        return duals * self._scale
+
     def bound(self, columns: Indices, low: Any, high: Any) -> None:
         self.numbers.low[columns], self.numbers.high[columns] = low, high
         places = np.searchsorted(self._columns, columns).astype(np.int32)
@@ -130,21 +138,21 @@ class Relaxation:
             len(columns), places, self.numbers.low[columns], self.numbers.high[columns]
         )
 
-    def _run(self) -> bool:
+    def _run(self, cutoff: float) -> bool:
         highs, left = self._highs, self.deadline - time.monotonic()
         if left <= 0:
             return False
         highs.setOptionValue("time_limit", highs.getRunTime() + left)
+        highs.setOptionValue("objective_bound", cutoff / self._scale)
         highs.run()
-        status, settled = highs.getModelStatus(), highspy.HighsModelStatus
-        if status not in (settled.kOptimal, settled.kInfeasible, settled.kTimeLimit):
+        if highs.getModelStatus() not in _SETTLED:
             highs.clearSolver()  # A bad starting basis can stall the simplex method.
             highs.run()
-        return bool(highs.getModelStatus() == settled.kOptimal)
+        return bool(highs.getModelStatus() == _MODEL.kOptimal)
 
-    def solve(self) -> Point | None:
-        """The optimum within the present bounds, or None if there is none or time is up."""
-        while self._run():
+    def solve(self, cutoff: float = np.inf) -> Point | None:
+        """The optimum within the present bounds; None if none is under `cutoff` or time is up."""
+        while self._run(cutoff):
             numbers, x = self.numbers, np.zeros(len(self.numbers.cost))
             x[self._columns] = self._highs.getSolution().col_value
             if not self._active.all():
@@ -153,7 +161,7 @@ class Relaxation:
                 excess[self._rows] = 0.0
                 if excess.max() > _BROKEN:
                     # Neighbouring limits break together, and the worst usually holds the others.
-                    self._active[self.problem.row_families[excess.argmax()]] = True
+                    self._active[self.structure.row_families[excess.argmax()]] = True
                     self.remember_basis(x)
                     self._pass()
                     continue

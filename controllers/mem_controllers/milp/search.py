@@ -1,12 +1,13 @@
 """From the relaxation to a plan that devices can follow: a dive, and HiGHS's branch and bound."""
 
 import time
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
-from mem_controllers.milp.arrays import Indices, Numbers, Problem
+from mem_controllers.milp.arrays import Indices, Numbers, Structure
 from mem_controllers.milp.outlook import Array
 from mem_controllers.milp.relaxation import Point, Relaxation, cost_scale, new_highs, pass_model
 
@@ -16,28 +17,31 @@ _MIP_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
-    "mip_abs_gap": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_pscost_minreliable": 2,
+    "mip_allow_cut_separation_at_nodes": False,
 }
 
 Branch = tuple[Indices, float]
 
 
-def _next_branches(problem: Problem, x: Array, steps: int) -> tuple[list[Branch], int | None]:
+def _next_branches(structure: Structure, x: Array, steps: int) -> tuple[list[Branch], int | None]:
     """The two ways to mend the earliest flaw, the nearer first, and its family if an exclusion."""
-    on, sides = x[problem.binaries], (problem.sides @ x).reshape(-1, 2)
-    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, problem.binary_steps, steps)
-    exclusion_at = np.where(sides.min(axis=1) > _ZERO, problem.exclusion_steps, steps)
+    on, sides = x[structure.binaries], (structure.sides @ x).reshape(-1, 2)
+    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, structure.binary_steps, steps)
+    exclusion_at = np.where(sides.min(axis=1) > _ZERO, structure.exclusion_steps, steps)
     first_binary, first_exclusion = binary_at.min(initial=steps), exclusion_at.min(initial=steps)
     if min(first_binary, first_exclusion) >= steps:
         return [], None
     if first_binary <= first_exclusion:
         index = np.argmax(np.where(binary_at == first_binary, on, -1))
         nearer = float(on[index] >= 0.5)
-        return [(problem.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
-    index, starts = exclusion_at.argmin(), problem.sides.indptr
+        return [(structure.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
+    index, starts = exclusion_at.argmin(), structure.sides.indptr
     rows = 2 * index + np.argsort(sides[index])
-    branches = [(problem.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
-    return branches, int(problem.exclusion_families[index])
+    branches = [(structure.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
+    return branches, int(structure.exclusion_families[index])
 
 
 @dataclass
@@ -46,10 +50,12 @@ class Search:
 
     relaxation: Relaxation
     gap: float
+    absolute_gap: float = 1e-9
+    deadline: float = np.inf
+    """For branch and bound, on the monotonic clock."""
     best: Point | None = None
     bound: float = -np.inf
-    costly: set[int] = field(default_factory=set)
-    """Families of exclusions that have changed the answer, and so get binaries."""
+    _paid: Counter[int] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
         numbers = self.relaxation.numbers
@@ -61,10 +67,20 @@ class Search:
 
     @property
     def is_closed(self) -> bool:
-        return bool(self.best and self.best.cost - self.bound <= self._allowed(self.best))
+        return bool(self.best and self.best.cost - self.bound <= self.allowed_gap)
 
-    def _allowed(self, point: Point) -> float:
-        return self.gap * abs(point.cost) + 1e-9
+    @property
+    def allowed_gap(self) -> float:
+        return self.gap * abs(self.bound) + self.absolute_gap
+
+    def is_whole(self, point: Point, steps: int) -> bool:
+        return not _next_branches(self.relaxation.structure, point.x, steps)[0]
+
+    @property
+    def _costly(self) -> list[int]:
+        """Families of exclusions that have cost a fair part of the gap, and so get binaries."""
+        least = self.allowed_gap / 10
+        return sorted(family for family, paid in self._paid.items() if paid > least)
 
     def _release(self, columns: Indices) -> None:
         self.relaxation.bound(columns, *(limit[columns] for limit in self._limits))
@@ -73,25 +89,25 @@ class Search:
         """Mend flaws in the first `steps` in the order of time, each in the cheaper of two ways."""
         relaxation, point, fixed = self.relaxation, point or self.root, []
         while point:
-            branches, family = _next_branches(relaxation.problem, point.x, steps)
+            branches, family = _next_branches(relaxation.structure, point.x, steps)
             if not branches:
                 self.best = min(point, self.best or point, key=lambda each: each.cost)
                 break
-            tried = []
+            tried: list[tuple[Point, Indices, float]] = []
             for columns, value in branches:
                 limits = relaxation.numbers.low[columns], relaxation.numbers.high[columns]
                 relaxation.bound(columns, value, value)
-                result = relaxation.solve()
+                result = relaxation.solve(cutoff=tried[0][0].cost if tried else np.inf)
                 relaxation.bound(columns, *limits)
                 if result:
                     tried.append((result, columns, value))
-                    if result.cost - point.cost <= self._allowed(point) / steps:
+                    if result.cost - point.cost <= self.allowed_gap / steps:
                         break
             if not tried:
                 break
             result, columns, value = min(tried, key=lambda each: each[0].cost)
-            if family is not None and result.cost - point.cost > 1e-9 * abs(point.cost):
-                self.costly.add(family)
+            if family is not None:
+                self._paid[family] += result.cost - point.cost
             relaxation.bound(columns, value, value)
             fixed.append(columns)
             point = result
@@ -102,49 +118,54 @@ class Search:
         """Improve plan and bound. Exclusions are relaxed until they prove costly, and each round's
         bound is that of a relaxation, so it is valid."""
         relaxation, guarded = self.relaxation, None
-        while self.root and not self.is_closed and time.monotonic() < relaxation.deadline:
-            now = set(self.costly), len(relaxation.active_part()[0].row_low)
+        while self.root and not self.is_closed and time.monotonic() < self.deadline:
+            now = self._costly, len(relaxation.active_part()[0].row_low)
             if now == guarded:
                 return
             guarded = now
             if (x := self._solve_mip(steps, node_limit)) is None:
                 return
-            # Fix what the MIP decided, and let the dive mend what it was not told about.
-            columns, values = self._decisions(x, steps)
-            deadline, relaxation.deadline = relaxation.deadline, np.inf
-            relaxation.bound(columns, values, values)
-            if point := relaxation.solve():
-                self.dive(steps, point)
-            self._release(columns)
-            relaxation.deadline = deadline
+            self.complete(x, steps)
+
+    def complete(self, x: Array, steps: int) -> None:
+        """Keep the whole decisions of `x`, optimise the rest, and mend what flaws that leaves."""
+        relaxation, (columns, values) = self.relaxation, self._decisions(x, steps)
+        # This is quick, and throwing the decisions away at the deadline would leave no plan.
+        deadline, relaxation.deadline = relaxation.deadline, np.inf
+        relaxation.bound(columns, values, values)
+        if point := relaxation.solve():
+            self.dive(steps, point)
+        self._release(columns)
+        relaxation.deadline = deadline
 
     def _guarded_sides(self, steps: int) -> sparse.csr_array:
-        problem = self.relaxation.problem
-        chosen = np.isin(problem.exclusion_families, list(self.costly))
-        return problem.sides[
-            np.flatnonzero(np.repeat(chosen & (problem.exclusion_steps < steps), 2))
+        structure = self.relaxation.structure
+        chosen = np.isin(structure.exclusion_families, self._costly)
+        return structure.sides[
+            np.flatnonzero(np.repeat(chosen & (structure.exclusion_steps < steps), 2))
         ]
 
     def _decisions(self, x: Array, steps: int) -> tuple[Indices, Array]:
-        problem, sides = self.relaxation.problem, self._guarded_sides(steps)
+        structure, sides = self.relaxation.structure, self._guarded_sides(steps)
         smaller = 2 * np.arange(sides.shape[0] // 2) + (sides @ x).reshape(-1, 2).argmin(axis=1)
-        binaries = problem.binaries[problem.binary_steps < steps]
+        binaries = structure.binaries[structure.binary_steps < steps]
         columns = np.union1d(binaries, sides[smaller].indices)
         return columns, np.where(np.isin(columns, binaries), x[columns].round(), 0.0)
 
     def _solve_mip(self, steps: int, node_limit: int | None) -> Array | None:
-        relaxation, problem = self.relaxation, self.relaxation.problem
+        relaxation, structure = self.relaxation, self.relaxation.structure
         numbers, columns = relaxation.active_part()
         sides = self._guarded_sides(steps)[:, columns]
         extended = _with_guards(numbers, sides)
-        binaries = np.searchsorted(columns, problem.binaries[problem.binary_steps < steps])
+        binaries = np.searchsorted(columns, structure.binaries[structure.binary_steps < steps])
         integers = np.r_[binaries, len(columns) : len(extended.cost)]
+        scale = cost_scale(numbers)
         highs = new_highs(
-            mip_rel_gap=self.gap,
-            time_limit=max(relaxation.deadline - time.monotonic(), 0.0),
+            mip_rel_gap=0.0,
+            mip_abs_gap=0.9 * self.allowed_gap / scale,
+            time_limit=max(self.deadline - time.monotonic(), 0.0),
             **_MIP_OPTIONS | ({} if node_limit is None else {"mip_max_nodes": node_limit}),
         )
-        scale = cost_scale(numbers)
         pass_model(highs, extended, scale, integers)
         if self.best:
             start = self.best.x[columns]
@@ -157,7 +178,7 @@ class Search:
             self.bound = max(self.bound, info.mip_dual_bound * scale)
         if not highs.getSolution().value_valid:
             return None
-        x = np.zeros(len(problem.sizes))
+        x = np.zeros(len(structure.column_steps))
         x[columns] = highs.getSolution().col_value[: len(columns)]
         return x
 

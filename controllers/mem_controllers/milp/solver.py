@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.milp.arrays import Problem
+from mem_controllers.milp.days import search_by_day
 from mem_controllers.milp.linear_flow import linearise
 from mem_controllers.milp.model import Values
 from mem_controllers.milp.network import bus_injections
@@ -20,6 +21,8 @@ from mem_controllers.milp.site import Shape, build
 from mem_env import Scenario
 
 _KEPT_PROBLEMS = 8
+# The linear flow errs by about a twentieth of the change in voltage that it predicts.
+_NEAR_PU = 0.004
 _problems: OrderedDict[tuple[str, Shape], Problem] = OrderedDict()
 
 
@@ -43,7 +46,13 @@ class Effort:
     prove: bool = False
     """Go on from the dive to branch and bound."""
     node_limit: int | None = None
-    linearisations: int = 1
+    by_day: bool = False
+    """Find plan and bound a day at a time, with `node_limit` for each."""
+    needs_plan: bool = False
+    """The time limit stops only branch and bound, so that a plan and a bound always result."""
+    linearisations: int = 2
+    """At most, for an AC network. They go on while the first `played_steps` move."""
+    played_steps: int | None = None
     solver: str | None = None
     solver_options: dict[str, Any] = field(default_factory=dict)
 
@@ -66,7 +75,7 @@ class Solver:
     def __init__(self, scenario: Scenario, shape: Shape) -> None:
         self.scenario, self.shape = scenario, shape
         self._problem = problem_for(scenario, shape)
-        self._relaxation = Relaxation(self._problem)
+        self._relaxation = Relaxation(self._problem.structure)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
         self._last: tuple[int, Sequence[Values]] | None = None
 
@@ -79,23 +88,35 @@ class Solver:
         rounds = effort.linearisations + (around is None) if self._is_ac else 1
         for left in reversed(range(rounds)):
             self._linearise(outlooks, around, later)
-            self._relaxation.deadline = deadline
+            self._relaxation.deadline = np.inf if effort.needs_plan else deadline
             self._relaxation.load(self._problem.numbers(outlooks), later if self._last else 0)
             if effort.solver and not left:
                 return self._solve_elsewhere(outlooks, effort, step)
-            search = Search(self._relaxation, effort.gap)
+            search = Search(self._relaxation, effort.gap, deadline=deadline)
             if search.root is None:
                 return None
             around, later = self._problem.values(search.root.x), 0
-        search.dive(effort.whole_steps)
-        if effort.prove or not search.best:
-            search.branch_and_bound(effort.whole_steps, effort.node_limit)
+            if left and not effort.solver and self._flow_holds(outlooks[0], around[0], effort):
+                break
+        if effort.by_day:
+            search_by_day(search, effort.whole_steps, self.scenario.steps_per_day, effort.node_limit or 0)
+        if not search.best:
+            search.dive(effort.whole_steps)
+        if (effort.prove and not effort.by_day and effort.node_limit != 0) or not search.best:
+            search.branch_and_bound(effort.whole_steps, effort.node_limit or None)
         if not search.best:
             return None
         values = self._problem.values(search.best.x)
         costs = self._problem.step_costs(search.best.x, outlooks) if effort.prove else None
         bound = min(search.bound, search.best.cost)
         return self._plan(values, outlooks, step, search.best.cost, bound, costs)
+
+    def _flow_holds(self, outlook: Outlook, values: Values, effort: Effort) -> bool:
+        """Whether the steps that will be played stay near the point of linearisation."""
+        assert self.scenario.network is not None
+        moved = bus_injections(self.scenario, values) - outlook.linearised.around
+        rise = self.scenario.network.voltage_rise.real @ moved[:, : effort.played_steps]
+        return bool(abs(rise).max() < _NEAR_PU)
 
     def _solve_elsewhere(self, outlooks: Any, effort: Effort, step: int) -> Plan | None:
         result = solve_with_pyomo(str(effort.solver), effort.solver_options, self.shape, outlooks)

@@ -24,5 +24,8 @@ class DayAhead(MPC):
         shape = super()._shape(view)
         return replace(shape, spare_steps=shape.spare_steps and shape.steps)
 
+    def _played_steps(self) -> int:
+        return self.scenario.steps_per_day
+
     def _whole_steps(self, shape: Shape) -> int:
         return shape.steps

@@ -1,15 +1,35 @@
 """How wrong the forecast of the coming step can be, and the room that calls for."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from mem_controllers.milp.outlook import Array, Margins, Outlook
+from mem_env.devices.building import Building
 from mem_env.devices.renewable import Renewable
+from mem_env.scenario.fields import Signal
 
 # In standard deviations. A zone's margin guards against unserved energy and missed calls.
-_ZONE_DEVIATIONS, _NETWORK_DEVIATIONS = 3.0, 2.5
+_ZONE_DEVIATIONS, _NETWORK_DEVIATIONS, _COMFORT_DEVIATIONS = 3.0, 2.5, 2.5
 _SHED_SHARE = 0.01
+
+
+def _error(outlook: Outlook, signal: Signal) -> Any:
+    """The standard deviation that the signal's forecast will have once a step is the coming one."""
+    scenario, name = outlook.scenario, str(signal.series)
+    if (model := scenario.forecasts.get(name)) is None:
+        return 0.0
+    at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
+    error = model.relative_error * outlook.series[name] + model.absolute_error
+    return signal.scale * at_lead_0 * error
+
+
+def _temperature_error(outlook: Outlook, house: Building) -> Any:
+    resistance, step_h = house.resistance_c_per_kw, outlook.scenario.step_h
+    solar = house.solar_aperture_m2 * _error(outlook, house.irradiance_kw_per_m2)
+    settled = np.hypot(_error(outlook, house.outdoor_c), resistance * solar)
+    return -math.expm1(-step_h / (resistance * house.capacitance_kwh_per_c)) * settled
 
 
 def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
@@ -22,12 +42,9 @@ def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
             signal, size = device.demand_kw, -device.count
         else:
             continue
-        name = str(signal.series)
-        if (model := scenario.forecasts.get(name)) and model.is_noisy:
-            at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
-            error = at_lead_0 * (model.relative_error * outlook.series[name] + model.absolute_error)
-            by_node = errors.setdefault(name, {})
-            by_node[device.node] = by_node.get(device.node, 0.0) + size * signal.scale * error
+        if np.ndim(error := _error(outlook, signal)):
+            by_node = errors.setdefault(str(signal.series), {})
+            by_node[device.node] = by_node.get(device.node, 0.0) + size * error
     return errors
 
 
@@ -48,5 +65,9 @@ def margins_for(outlook: Outlook, caution: float) -> Margins:
         {zone: caution * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
         caution * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
         caution * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
+        {
+            name: caution * _COMFORT_DEVIATIONS * _temperature_error(outlook, house)
+            for name, house in scenario.devices_of(Building).items()
+        },
         caution * _SHED_SHARE * bool(errors),
     )

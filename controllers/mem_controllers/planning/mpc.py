@@ -29,15 +29,16 @@ class MPC(Controller):
     """
 
     horizon_h: float = 24.0
-    """How far it plans. At the gate it plans at least to the end of tomorrow."""
+    """How far it plans. At the gate it plans at least 48 h."""
     discount: float = 1.0
     """Factor on costs for each hour ahead."""
     gap: float = 1e-4
     """Relative gap at which a solve may stop."""
     time_limit_s: float = 30.0
     """For each solve."""
-    whole_h: float = 2.0
+    whole_h: float = 1.0
     """On/off states are whole for this long, and throughout when it bids. Later they are relaxed."""
+    gate_nodes: int = 0
     exact: bool = False
     """Solve the whole MILP to the gap by branch and bound."""
     solver: str | None = None
@@ -98,7 +99,8 @@ class MPC(Controller):
         scenario, steps = self.scenario, self.scenario.steps_in(self.horizon_h)
         bidding = bool(view.at_gate) and scenario.bids == "agent"
         if bidding:
-            steps = max(steps, 2 * scenario.steps_per_day - int(view.step_of_day))
+            # A plan runs its stores down towards its end, which must not shape tomorrow's bids.
+            steps = max(steps, 2 * scenario.steps_per_day)
         spare_steps = scenario.steps_in(_SPARE_H) if self.caution and scenario.forecasts else 0
         return Shape(steps, bidding=bidding, spare_steps=min(spare_steps, steps))
 
@@ -111,7 +113,14 @@ class MPC(Controller):
         return self._solve(view, shape, [self._outlook(view, shape.steps)])
 
     def _whole_steps(self, shape: Shape) -> int:
-        return shape.steps if self.exact or shape.bidding else self.scenario.steps_in(self.whole_h)
+        if self.exact:
+            return shape.steps
+        if shape.bidding and self.scenario.day_ahead:
+            return self.scenario.steps_in(48 - self.scenario.day_ahead.gate_hour)
+        return self.scenario.steps_in(self.whole_h)
+
+    def _played_steps(self) -> int:
+        return 1
 
     def _solve(self, view: View, shape: Shape, outlooks: Sequence[Outlook]) -> Plan | None:
         if shape not in self._solvers:
@@ -120,8 +129,9 @@ class MPC(Controller):
             self.gap,
             self.time_limit_s,
             min(self._whole_steps(shape), int(view.steps_left)),
-            prove=self.exact,
-            linearisations=2,
+            prove=self.exact or bool(shape.bidding and self.gate_nodes),
+            node_limit=None if self.exact else self.gate_nodes or None,
+            played_steps=self._played_steps(),
             solver=self.solver,
             solver_options=self.solver_options,
         )

@@ -17,6 +17,7 @@ from mem_env.future import Future
 _SMALL = 600
 _TIGHT_GAP, _WIDE_GAP = 1e-6, 1e-3
 _OVERLAP_H = 48
+_NODES_PER_DAY = 200
 
 
 @dataclass
@@ -30,10 +31,11 @@ class Oracle(Controller):
 
     gap: float | None = None
     """Relative gap at which it stops; by default 1e-6 for small problems and 1e-3 for others."""
-    time_limit_s: float = 120.0
-    """For each window. The bound is valid wherever the search stops."""
+    time_limit_s: float = 600.0
+    """For branch and bound in each window. The bound is valid wherever that stops."""
     node_limit: int | None = None
-    """Branch-and-bound nodes for each window. Unlike time, it stops every machine alike."""
+    """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
+    where the episode is solved a day at a time, 0 in windows, and otherwise no limit."""
     window_h: float = 168.0
 
     def __post_init__(self) -> None:
@@ -55,7 +57,8 @@ class Oracle(Controller):
             self._solved = self._kept + scenario.steps_in(_OVERLAP_H)
             notes.append(
                 f"The bound covers each {self.window_h:g} h window, from the state the window "
-                f"before left and looking {_OVERLAP_H} h further; it is no proof for the whole episode."
+                f"before left and looking {_OVERLAP_H} h further; it is no proof for the whole "
+                "episode."
             )
         if scenario.network and scenario.network.is_ac:
             notes.append("The bound is that of the linearised AC flow.")
@@ -65,15 +68,20 @@ class Oracle(Controller):
         self._solver = Solver(scenario, Shape(self._solved))
         self._plan_window(view)
 
-    def _effort(self) -> Effort:
+    def _effort(self, steps_left: int) -> Effort:
         is_small = self._solved * len(self.scenario.devices) <= _SMALL
-        gap = (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap
+        by_day = not is_small and self._solved > 1.5 * self.scenario.steps_per_day
+        nodes = self.node_limit
+        if nodes is None and by_day:
+            nodes = _NODES_PER_DAY if self._kept == self._solved else 0
         return Effort(
-            gap,
+            (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
             self.time_limit_s,
-            self._solved,
+            min(self._solved, steps_left),
             prove=True,
-            node_limit=self.node_limit,
+            node_limit=nodes,
+            by_day=by_day,
+            needs_plan=True,
             linearisations=4,
         )
 
@@ -91,12 +99,10 @@ class Oracle(Controller):
             available={name: window(values) for name, values in future.available.items()},
             knows_future=True,
         )
-        effort = self._effort()
-        effort = replace(effort, whole_steps=min(self._solved, int(view.steps_left)))
-        plan = self._solver.solve([outlook], effort, int(view.step))
+        plan = self._solver.solve([outlook], self._effort(int(view.steps_left)), int(view.step))
         if plan is None or plan.step_costs is None:
             raise RuntimeError(
-                f"The oracle found no plan in {self.time_limit_s:g} s. Raise time_limit_s."
+                f"HiGHS found no plan for {self.scenario.name} at {view.time}."
             )
         kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())
         self.objective += kept_cost

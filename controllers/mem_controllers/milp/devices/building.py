@@ -55,8 +55,13 @@ def add(model: SiteModel, name: str, house: Building) -> None:
         values[f"{name}.heat"] - values.get(f"{name}.cooling", 0.0)
     )
 
-    low = model.signal(f"{name}.low", house.comfort_c[0])
-    high = model.signal(f"{name}.high", house.comfort_c[1])
+    def band(outlook: Outlook) -> tuple[Array, Array]:
+        lowest, highest = map(outlook.of, house.comfort_c)
+        margin = np.minimum(outlook.margins.comfort_c.get(name, 0.0), abs(highest - lowest) / 2)
+        return lowest + margin, highest - margin
+
+    low = model.given(f"{name}.low", lambda outlook: band(outlook)[0])
+    high = model.given(f"{name}.high", lambda outlook: band(outlook)[1])
     too_cold = model.variable(f"{name}.too_cold", _FURTHEST_C, size=1.0)
     too_warm = model.variable(f"{name}.too_warm", _FURTHEST_C, size=1.0)
     part = model.parts[name] = BuildingPart(
