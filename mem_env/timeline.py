@@ -1,7 +1,6 @@
 """A scenario's series on its time grid, and the episodes that fit on it."""
 
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from mem_env.errors import InputError, suggest
 from mem_env.markets.demand_response import EVENT_SERIES
+from mem_env.scenario.data_checks import episode_problems, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
@@ -23,14 +23,6 @@ _UNITS = {
     "irradiance": "kW/m²",
     "speed": "m/s",
     "carbon": "kg/kWh",
-}
-_QUANTITY_BY_ENDING = {
-    "_kw": "power",
-    "_c": "temperature",
-    "price": "price",
-    "fee": "price",
-    "_kw_per_m2": "irradiance",
-    "_kg_per_kwh": "carbon",
 }
 
 
@@ -52,7 +44,8 @@ class Timeline:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         opened, spans, problems = self._open()
-        problems += [*_unit_problems(scenario, opened), *_episode_problems(scenario)]
+        problems += unit_problems(scenario.file, scenario.signals, opened)
+        problems += episode_problems(scenario.file)
         if problems:
             raise refuse(scenario.source, problems)
         step, day, (first, last) = scenario.step, scenario.steps_per_day, scenario.span
@@ -143,37 +136,3 @@ class Timeline:
 
 def _key_of(start: datetime) -> int:
     return int.from_bytes(hashlib.sha256(start.isoformat().encode()).digest()[:8]) >> 1
-
-
-def _episode_problems(scenario: Scenario) -> Iterator[Problem]:
-    length, longest = scenario.episodes.length, timedelta(0)
-    for split in SPLITS:
-        for start, end in getattr(scenario.episodes, split):
-            longest = max(longest, end - start)
-            since_midnight = start.timestamp() + scenario.file.utc_offset_h * 3600
-            if since_midnight % scenario.step.total_seconds():
-                cause = f"{start:%Y-%m-%d %H:%M} UTC is not the start of a step in standard time"
-                yield f"episodes.{split}", cause
-    if length > longest:
-        hours = f"{length / timedelta(hours=1):g} h"
-        yield "episodes.length", f"no range is as long as {hours}. Shorten it, or widen a range"
-
-
-def _unit_problems(scenario: Scenario, opened: dict[str, OpenSeries]) -> Iterator[Problem]:
-    for key, signal in scenario.signals:
-        if (series := opened.get(str(signal.series))) is None:
-            continue
-        endings = _QUANTITY_BY_ENDING.items()
-        needed = next((kind for ending, kind in endings if key.endswith(ending)), "share")
-        # A plain factor may shape anything: { series = "shape", scale = 1200 }.
-        if series.quantity not in (needed, "share"):
-            cause = f"needs a {needed}, but {signal.series!r} is a {series.quantity}"
-            yield key, f"{cause}. Check the name and the series' unit"
-        if series.currency not in (None, scenario.currency):
-            cause = f"is in {series.currency}, but currency is {scenario.currency}"
-            if scenario.file.series[str(signal.series)].scale == 1:
-                yield f"series.{signal.series}", f"{cause}. Change that, or give a rate as scale"
-    for name, model in scenario.forecasts.items():
-        truth, own = opened.get(name), opened.get(model.series or "")
-        if truth and own and truth.quantity != own.quantity:
-            yield f"forecasts.{name}.series", f"is a {own.quantity}, but must be a {truth.quantity}"

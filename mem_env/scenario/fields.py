@@ -89,7 +89,7 @@ def _to_duration(value: Any) -> timedelta:
     if isinstance(value, timedelta) and value > timedelta(0):
         return value
     match = re.fullmatch(r"\s*(\d{1,7}(?:\.\d+)?)\s*(min|h|d)\s*", str(value).lower())
-    if not match or float(match[1]) == 0:
+    if not match or float(match[1]) < 1e-6:
         raise ValueError(f'{value!r} is no duration. Write it like "30min", "1h" or "7d"')
     return timedelta(minutes=float(match[1]) * _MINUTES[match[2]])
 
@@ -104,6 +104,8 @@ Duration = Annotated[
 def _to_instant(value: Any) -> datetime:
     if isinstance(value, str):
         value = datetime.fromisoformat(value)
+    if isinstance(value, date) and not 1900 <= value.year < 2200:
+        raise ValueError(f"the year {value.year} is not between 1900 and 2199")
     if isinstance(value, datetime) and value.tzinfo is not None:
         return value.astimezone(UTC)
     if isinstance(value, date):

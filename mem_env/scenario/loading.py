@@ -1,5 +1,6 @@
 """From a name or a file, through variants and overrides, to a checked scenario."""
 
+import math
 import re
 import tomllib
 import warnings
@@ -8,18 +9,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import ValidationError
 
 from mem_data import scenario_files
 from mem_env.errors import InputError, InputWarning, suggest
+from mem_env.scenario.data_checks import episode_problems, unit_problems
+from mem_env.scenario.fields import find_signals
 from mem_env.scenario.groups import group_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
-from mem_env.scenario.schema import ScenarioFile
+from mem_env.scenario.schema import FORMAT, SPLITS, ScenarioFile
 from mem_env.series import decode_text, open_series
 
 MAX_FILE_BYTES = 10_000_000
+MIN_NUMBER, MAX_NUMBER = 1e-60, 1e15
+# In place of a wrong or missing value, so that the rest of the file can be checked.
+_STAND_INS = {"format": FORMAT, "name": "site", "step": "1min"}
 _NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
 _MARKS_OF_AN_ENTRY = {
     "devices": ("type",),
@@ -108,6 +115,8 @@ def _read(path: Path) -> dict[str, Any]:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path}: is over the limit of {MAX_FILE_BYTES // 10**6} MB.")
         text = decode_text(path.read_bytes(), path)
+        if not text.strip():
+            raise InputError(f"{path}: is empty. Start from a copy: mem-bench new DIR")
         return tomllib.loads(text)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
@@ -123,6 +132,7 @@ def _quote(text: str, error: Exception) -> str:
         return ""
     line = text.split("\n")[int(found[1]) - 1].strip()
     hints = {
+        r"^```": "Remove the fence that came along from a Markdown page.",
         r"[“”„‘’]": "Use straight quotes.",
         r"[\u00a0\u200b\u202f]": "It holds a non-breaking or invisible space.",
         r"\\": "Write paths with / or in 'single quotes'.",
@@ -152,7 +162,7 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def _validate(document: Mapping[str, Any], source: str, folder: Path) -> ScenarioFile:
     """On errors, go on without the broken entries, so as to report all problems at once."""
-    problems: list[Problem] = []
+    problems = list(_extreme_numbers(document, ""))
     broken: set[tuple[str, str]] = set()
     file = None
     while file is None:
@@ -160,7 +170,8 @@ def _validate(document: Mapping[str, Any], source: str, folder: Path) -> Scenari
             file = ScenarioFile.model_validate(document)
         except ValidationError as error:
             found = explain(error, ScenarioFile)
-            if newer := [problem for problem in found if problem[0] == "format"]:
+            newer = [problem for problem in found if problem[0] == "format"]
+            if newer and "format" in document:
                 raise refuse(source, newer) from None
             problems += found
             remainder = document
@@ -171,19 +182,44 @@ def _validate(document: Mapping[str, Any], source: str, folder: Path) -> Scenari
                     remainder = _merged(remainder, {section: {place[1]: None}})
                 elif not getattr(ScenarioFile.model_fields.get(section), "is_required", bool)():
                     remainder = _merged(remainder, {section: None})
+            for key, _ in found:
+                if key in _STAND_INS and document.get(key) != _STAND_INS[key]:
+                    remainder = _merged(remainder, {key: _STAND_INS[key]})
             if remainder is document:
                 raise refuse(source, problems) from None
             document = remainder
     problems += [*reference_problems(file, broken), *group_problems(file)]
     if problems:
-        raise refuse(source, [*problems, *_unreadable_series(file, folder)])
+        raise refuse(source, [*problems, *_data_problems(file, folder)])
     return file
 
 
-def _unreadable_series(file: ScenarioFile, folder: Path) -> Iterator[Problem]:
+def _data_problems(file: ScenarioFile, folder: Path) -> Iterator[Problem]:
+    """What would be found later, on loading the data."""
+    signals, opened = list(find_signals(file)), {}
+    ranges = [each for split in SPLITS for each in getattr(file.episodes, split)]
     for name, series in file.series.items():
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                open_series(series, folder)
+                opened[name] = open_series(series, folder)
+            if any(signal.series == name for _, signal in signals):
+                opened[name].usable_span(pd.Timestamp(min(ranges)[0]), pd.Timestamp(max(ranges)[1]))
         except InputError as error:
             yield f"series.{name}", str(error)
+    yield from unit_problems(file, signals, opened)
+    yield from episode_problems(file)
+
+
+def _extreme_numbers(value: Any, key: str) -> Iterator[Problem]:
+    """Products and quotients of such numbers would overflow in the simulation."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            if key or name not in ("series", "variants"):
+                yield from _extreme_numbers(inner, f"{key}.{name}" if key else name)
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            yield from _extreme_numbers(inner, key)
+    elif isinstance(value, int | float) and MAX_NUMBER < abs(value) < math.inf:
+        yield key, f"is over the limit of {MAX_NUMBER:g}. Give a realistic size"
+    elif isinstance(value, float) and 0 < abs(value) < MIN_NUMBER:
+        yield key, "is too small to compute with. Give 0 or a realistic size"

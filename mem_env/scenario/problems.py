@@ -66,7 +66,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
         elif kind == "missing":
             if tuple(path) in misspelt:
                 continue
-            cause = "is missing. Add it"
+            cause = "is missing. Add it" + (": format = 1" if path == ["format"] else "")
         elif kind.startswith("union_tag"):
             types = [type_tag(table) or "" for table in tables_in(_keys(root)[path[0]])]
             path.append("type")

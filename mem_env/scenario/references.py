@@ -1,5 +1,6 @@
 """Checks that the names in a scenario file point at things that exist and fit."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
@@ -34,7 +35,10 @@ class _Names:
         known += [each for section, each in self._broken if section in sections]
         if name is not None and name not in known:
             kinds = " or ".join(s if s == "series" else s.removesuffix("s") for s in sections)
-            yield key, f"there is no {kinds} {name!r}. {suggest(name, known)}"
+            advice = suggest(name, known)
+            if sections == ("series",) and re.fullmatch(r"[-+\d.,eE ]*\d( *\S+)?", name):
+                advice = "Write a number without quotes or a unit."
+            yield key, f"there is no {kinds} {name!r}. {advice}"
 
     def check_device(self, key: str, name: str | None, kind: str) -> Iterator[Problem]:
         yield from self.check(key, name, "devices")

@@ -47,7 +47,7 @@ def _as_ranges(value: Any) -> Any:
 
 
 def _as_weights(value: Any) -> Any:
-    return dict.fromkeys(value, 1.0) if isinstance(value, list) else value
+    return dict.fromkeys(map(str, value), 1.0) if isinstance(value, list) else value
 
 
 def _array_of(items: dict[str, Any]) -> dict[str, Any]:
@@ -191,6 +191,19 @@ class ScenarioFile(Table):
         if version != FORMAT:
             raise ValueError(f"this mem-env reads format {FORMAT}, not {version}. Upgrade it")
         return version
+
+    @field_validator("name", "currency")
+    @classmethod
+    def _check_not_empty(cls, text: str) -> str:
+        if not text.strip():
+            raise ValueError("is empty. Fill it in")
+        return text.strip()
+
+    @field_validator("currency")
+    @classmethod
+    def _as_code(cls, currency: str) -> str:
+        code = {"€": "EUR", "£": "GBP"}.get(currency, currency)
+        return code.upper() if len(code) == 3 else code
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

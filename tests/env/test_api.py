@@ -96,7 +96,8 @@ def test_weather_errors_calls_and_faults_do_not_depend_on_the_actions(site):
     outage = {"mean_time_between_h": 10, "mean_duration_h": 3}
     unit = next(name for name, d in site.scenario.file.devices.items() if d.type == "converter")
     whole = {f"groups.{name}.split": 1 for name in site.scenario.file.groups}
-    first = started(site, overrides={f"devices.{unit}.outage": outage} | whole)
+    changes = {f"devices.{unit}.outage": outage, "episodes.length": "7d"}
+    first = started(site, overrides=changes | whole)
     second, failures = copy.deepcopy(first), 0
     for a, b in zip(actions_for(first, 100, 1), actions_for(first, 100, 2), strict=True):
         first.step(a), second.step(b)

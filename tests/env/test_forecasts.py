@@ -110,7 +110,7 @@ def test_perfect_forecasts_are_the_truth_and_not_off_by_a_step(site):
 
 
 def test_shipped_forecasts_differ_from_the_truth_and_fit_it_best_unshifted(site):
-    env = MicrogridEnv(site)
+    env = MicrogridEnv(site, overrides={"episodes.length": site.scenario.file.forecast_horizon})
     made, truth = [], []
     for episode in range(4):
         env.reset(options={"episode": episode})

@@ -9,6 +9,7 @@ from sites import converter, grid, load, make_env, play, storage
 
 def test_with_perfect_forecasts_it_is_the_real_episode(site):
     scenario, overrides = site.scenario, {"perfect_forecasts": True, "bids": "agent"}
+    overrides["episodes.length"] = "2d"
     if scenario.reserve:
         overrides |= {"market.reserve": {"calls": None, "calls_per_day": 0}}
         overrides |= {"market.day_ahead": {"short_price": None, "long_price": None}}

@@ -48,6 +48,10 @@ def edited(path, *pairs):
         ("efficiency = 0.9", "efficiency = 90", "devices.battery.charge_efficiency", "to 1"),
         ('step = "1h"', 'step = "7min"', "step", "like 15min"),
         ('step = "1h"', "step = 60", "step", '"30min"'),
+        ("capacity_kw = 200", "capacity_kw = 1e300", "devices.pv.capacity_kw", "limit of 1e+15"),
+        ("import_fee = 0.02", 'import_fee = "0.02"', "devices.grid.import_fee", "without quotes"),
+        ('name = "battery"', 'name = ""', "name", "Fill it in"),
+        ("format = 1", "", "format", "format = 1"),
         ("format = 1", "format = 2", "format", "Upgrade"),
         ("13T00:00:00Z", "13T00:00:00", "episodes.test[0][0]", "T00:00:00Z"),
         ('length = "48h"', 'length = "7d"', "episodes.length", "Shorten"),
@@ -153,3 +157,11 @@ def test_the_part_of_a_group_never_replaces_a_device_of_the_same_name():
     devices = {"home": load(1, group="homes"), "home_2": load(5)}
     with pytest.raises(InputError, match=r"devices.home_2: .*part of 'home'.*Rename"):
         make_scenario(devices, groups={"homes": {"count": 2, "split": 2}})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_as_windows_saves_it_and_people_type_it(battery, encoding):
+    text = battery.read_text().replace('"battery"', '"Bürohaus"').replace('"EUR"', '"eur"')
+    battery.write_text(text, encoding, newline="\r\n")
+    scenario = MicrogridEnv(battery).scenario
+    assert (scenario.name, scenario.currency) == ("Bürohaus", "EUR")
