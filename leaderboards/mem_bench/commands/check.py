@@ -1,0 +1,45 @@
+"""`mem-bench check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mem_bench.commands.options import Changes, Variant, parse_changes
+from mem_bench.sites import drawing
+from mem_bench.sites.doubts import find_doubts
+from mem_bench.sites.flows import Conditions, find_links
+from mem_bench.terminal import say
+from mem_env import InputError
+from mem_env.episodes import open_site
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(metavar="FILE", help="Or a shipped scenario's name.")],
+    variant: Variant = None,
+    changes: Changes = None,
+    picture: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also draw the flows into this page.")
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Fail on a warning about the site too.")
+    ] = False,
+) -> None:
+    """List a scenario's problems and doubtful values, and draw its energy flows."""
+    if picture and picture.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--picture {picture}: the picture is a web page. End its name in .html.")
+    site = open_site(scenario, variant, None, parse_changes(changes))
+    conditions, name = Conditions(site.timeline), site.scenario.name
+    places, links = find_links(conditions)
+    say(drawing.as_text(places, links) + "\n")
+    doubts = find_doubts(conditions)
+    for key, text in doubts:
+        say(f"Warning: {key}: {text}{'.' * (not text.endswith('?'))}", "yellow")
+    if picture:
+        picture = picture.expanduser()
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        picture.write_text(drawing.as_page(name, places, links), encoding="utf-8")
+        say(f"Picture: {picture}")
+    say(f"{name} can run. Warnings about the site: {len(doubts)}.", "bold")
+    if strict and doubts:
+        raise typer.Exit(1)

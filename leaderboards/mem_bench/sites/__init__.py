@@ -1,0 +1,1 @@
+"""Help in describing a site: copies to start from, checks, drawings and the key reference."""
