@@ -1,5 +1,7 @@
 """Forecasters inside an episode."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -127,3 +129,12 @@ def test_output_that_is_not_finite_is_refused():
     env = site_env()
     with pytest.raises(InputError, match=r"Constant\.predict must return 48 finite numbers"):
         ready(env, Constant(np.nan)).apply(env.view())
+
+
+def test_the_python_examples_of_the_manual(request):
+    page, names = (request.config.rootpath / "docs/forecasters.md").read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, names)
+    env = site_env()
+    made = ready(env, names["LastWeek"]).apply(env.view()).forecast["price"]
+    assert made == pytest.approx(PRICES[24 * 5 : 24 * 7])
