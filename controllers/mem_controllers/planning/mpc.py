@@ -37,8 +37,7 @@ class MPC(Controller):
     time_limit_s: float = 30.0
     """For each solve."""
     whole_h: float = 1.0
-    """On/off states are whole for this long, and throughout when it bids. Later they are relaxed."""
-    gate_nodes: int = 0
+    """On/off states are whole for this long, and all tomorrow when it bids; later, relaxed."""
     exact: bool = False
     """Solve the whole MILP to the gap by branch and bound."""
     solver: str | None = None
@@ -129,8 +128,7 @@ class MPC(Controller):
             self.gap,
             self.time_limit_s,
             min(self._whole_steps(shape), int(view.steps_left)),
-            prove=self.exact or bool(shape.bidding and self.gate_nodes),
-            node_limit=None if self.exact else self.gate_nodes or None,
+            prove=self.exact,
             played_steps=self._played_steps(),
             solver=self.solver,
             solver_options=self.solver_options,
