@@ -1,76 +1,78 @@
 """The batch that reinforcement learning trains on."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
 
-from mem_controllers.learning.fitting import setpoint_count
+from mem_controllers.learning.controller import PolicyController
 from mem_controllers.learning.policy import Array, Policy
-from mem_controllers.learning.run import play
-from mem_controllers.learning.untrained import untrained_policy, without_commitments
 from mem_controllers.rules.heuristic import Heuristic
 from mem_env import MicrogridVectorEnv
 from mem_env.site import Site
 
-# Training cycles through this many sets of episodes, so the heuristic plays each only once.
-EPISODE_SETS = 2
+GROUP = 8
+# States in a group lie close together.
+_DIFFERENCE_GAIN = 3
+
+
+def _against_group(values: Array) -> Array:
+    """Each row minus the mean of the other rows of its group."""
+    groups = values.reshape(len(values) // GROUP, GROUP, -1)
+    others = (groups.sum(axis=1, keepdims=True) - groups) / (GROUP - 1)
+    return (groups - others).reshape(values.shape)
 
 
 class TrainingBatch(VectorWrapper):
     """Shows a network the inputs that `policy` gives it, and takes its outputs as `policy` does.
 
-    The reward is the saving against the heuristic in the same step of the same episode. No action
-    changes that reference, so the best policy is the same, but most of the weather's noise cancels.
+    Environments play the same episode in groups, and each is rewarded for what it saves against
+    the rest of its group. No action changes its own reference, so the best policy is the same,
+    but the noise of weather and prices cancels. Such a reward depends on how the state differs
+    from the group's, so that difference follows the policy's inputs, for the critic alone.
     """
 
-    def __init__(self, site: Site, num_envs: int, seed: int, reach: float, **record: Any) -> None:
-        site = without_commitments(site)
-        self._envs, self._twin = (
-            MicrogridVectorEnv(site, num_envs=num_envs, split="train") for _ in range(2)
-        )
+    current_policy: Callable[[], Policy]
+    """Makes the bids at the gate, where the site takes the agent's."""
+
+    def __init__(self, site: Site, policy: Policy, num_envs: int, seed: int) -> None:
+        self._envs = MicrogridVectorEnv(site, num_envs=num_envs, split="train")
         super().__init__(self._envs)
-        self._heuristic, self._count = Heuristic(), setpoint_count(site.scenario)
-        self._seeds = np.random.default_rng(seed).integers(2**62, size=EPISODE_SETS).tolist()
-        self._references: dict[int, NDArray[np.float64]] = {}
-        self._episodes_played = 0
-        observations, actions = self._play_heuristic(self._seeds[0])
-        self.policy: Policy = untrained_policy(
-            self._twin.view(), observations, actions, reach, **record
+        self.policy, self._generator = policy, np.random.default_rng(seed)
+        self._heuristic = Heuristic() if policy.record.corrects else None
+        self._count, self._bids = len(policy.reach), len(site.scenario.actions) > len(policy.reach)
+        self._gate_entry = [entry.name == "market.at_gate" for entry in site.observations]
+        states = len(site.scenario.layout.observations)
+        self._states = np.flatnonzero(np.isfinite(policy.spread[:states]))
+        self.single_observation_space = Box(
+            -np.inf, np.inf, (len(policy.mean) + len(self._states),)
         )
-        self.single_observation_space = Box(-np.inf, np.inf, self.policy.mean.shape)
-        self.single_action_space = Box(-1, 1, (self._count + len(self.policy.switches),))
+        self.single_action_space = Box(-1, 1, (self._count + len(policy.switches),))
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
-    def _play_heuristic(self, seed: int) -> tuple[Array, Array]:
-        """Keep its costs as the reference, and return its observations and actions."""
-        observations, actions, costs = zip(
-            *play(self._twin, self._heuristic, seed=seed), strict=True
-        )
-        self._references[seed] = np.array(costs)
-        return np.concatenate(observations), np.concatenate(actions)
-
     def _inputs(self, observations: Array) -> Array:
-        corrects = self.policy.record.corrects
-        self._proposal = self._heuristic.operate(self._envs.view()) if corrects else None
-        return self.policy.inputs(observations, self._proposal)
+        self._at_gate = (observations[:, self._gate_entry] > 0).any()
+        self._proposal = self._heuristic and self._heuristic.operate(self._envs.view())
+        inputs = self.policy.inputs(observations, self._proposal)
+        return np.hstack([inputs, _DIFFERENCE_GAIN * _against_group(inputs[:, self._states])])
 
     def reset(self, **ignored: Any) -> tuple[Array, dict[str, Any]]:
         """All episodes are equally long, so they start and end together."""
-        seed = self._seeds[self._episodes_played % EPISODE_SETS]
-        if seed not in self._references:
-            self._play_heuristic(seed)
-        self._reference = iter(self._references[seed])
-        self._episodes_played += 1
-        observations, info = self._envs.reset(seed=seed)
+        seeds = self._generator.integers(2**62, size=self.num_envs // GROUP).repeat(GROUP)
+        observations, info = self._envs.reset(seed=seeds.tolist())
         return self._inputs(observations), info
 
     def step(self, outputs: Array) -> tuple[Array, Any, Any, Any, dict[str, Any]]:
-        actions = self.policy.action(outputs, self._proposal)
-        observations, _, terminated, truncated, info = self._envs.step(actions)
-        savings = (next(self._reference) - info["cost"]) / self._envs.reward_scale
-        return self._inputs(observations), savings, terminated, truncated, info
+        envs = self._envs
+        actions = np.zeros((self.num_envs, len(envs.actions)), np.float32)
+        if self._bids and self._at_gate:
+            bidder = PolicyController(self.current_policy())
+            bidder.reset(envs.scenario)
+            actions = bidder.act(envs.view())
+        actions[:, : self._count] = self.policy.action(outputs, self._proposal)
+        observations, rewards, terminated, truncated, info = envs.step(actions)
+        return self._inputs(observations), _against_group(rewards), terminated, truncated, info

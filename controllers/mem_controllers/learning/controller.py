@@ -1,12 +1,11 @@
 """Running a trained policy as a controller."""
 
-from typing import Any
 
 import numpy as np
 
 from mem_controllers.base import Controller
 from mem_controllers.learning.fitting import check_fit, interface_of, rewire, setpoint_count
-from mem_controllers.learning.policy import Array, Policy
+from mem_controllers.learning.policy import COMMITMENTS, Array, Policy
 from mem_controllers.nominating import with_bids
 from mem_controllers.rules.heuristic import Heuristic
 from mem_env import Scenario, View
@@ -40,22 +39,24 @@ class PolicyController(Controller):
     def act(self, view: View) -> Array:
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
-        action = self._decide(view.observation, view)
-        if action.shape[-1] == self._count:
+        proposal = self._heuristic and self._heuristic.operate(view)
+        action = self._decide(self._rewired, view.observation, proposal)
+        if action.shape[-1] == self._count or not np.any(view.at_gate):
             return action
-        return with_bids(view, action, self._imagine)
+        # Tomorrow's commitments are what is being decided, so the rollout must not follow any.
+        unbound = self._rewired.ignoring(COMMITMENTS)
 
-    def _imagine(self, imagined: Imagined) -> Array:
-        # A whole view costs more than the network, and only the heuristic needs one.
-        return self._decide(imagined.observation, self._heuristic and imagined.view())
+        def imagine(imagined: Imagined) -> Array:
+            # A whole view costs more than the network, and only the heuristic needs one.
+            proposal = self._heuristic and self._heuristic._decide(imagined.view(), is_bound=False)
+            return self._decide(unbound, imagined.observation, proposal)
 
-    def _decide(self, observation: Array, view: Any) -> Array:
-        assert self._rewired is not None
+        return with_bids(view, action, imagine)
+
+    def _decide(self, policy: Policy, observation: Array, proposal: Array | None) -> Array:
         action = np.zeros((*observation.shape[:-1], len(self.scenario.actions)), np.float32)
-        proposal = self._heuristic.operate(view)[..., : self._count] if self._heuristic else None
-        action[..., : self._count] = self._rewired(
-            observation, proposal if self._corrects else None
-        )
+        proposal = None if proposal is None else proposal[..., : self._count]
+        action[..., : self._count] = policy(observation, proposal if self._corrects else None)
         if proposal is not None:
             action[..., self._unknown] = proposal[..., self._unknown]
         return action

@@ -1,6 +1,7 @@
 """Learning from the MPC: behaviour cloning, then DAgger (Ross et al., 2011)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,24 +10,41 @@ import torch
 from torch.nn import functional
 
 from mem_controllers.base import as_action
+from mem_controllers.learning.layers import layers_of, load_layers
 from mem_controllers.learning.policy import Array, Policy
-from mem_controllers.learning.reinforcement import layers_of
 from mem_controllers.learning.run import Run
 from mem_controllers.learning.settings import ImitationSettings
 from mem_controllers.learning.untrained import untrained_policy, without_commitments
 from mem_controllers.planning.mpc import MPC
-from mem_env import InputError, MicrogridEnv, View
+from mem_env import InputError, MicrogridEnv, Scenario, View, load_scenario
+from mem_env.devices.building import Building
+from mem_env.kernel.ledger import PENALTY_ITEMS
 
 # An action this near an end of its range is at that end, and outputs are trained to go past it.
 _AT_END, _PAST_END = 0.999, 1.1
 _SWITCH_WEIGHT = 0.5
+# How much less often the student asks where all is well.
+_CALM_SHARE = 0.125
+Example = tuple[Array, Array]
 
 
 @dataclass
 class _Teacher(MPC):
     """Shows its plan for the next `whole_h` hours, which is many examples for one solve."""
 
-    def examples(self, view: View) -> list[tuple[Array, Array]]:
+    comfort_margins_c: tuple[float, float] = (0.0, 0.0)
+
+    def reset(self, scenario: Scenario) -> None:
+        """A student errs to both sides of its teacher, so the teacher keeps off the band's ends."""
+        super().reset(scenario)
+        (below, above), bands = self.comfort_margins_c, {}
+        for name, house in scenario.file.devices.items():
+            if isinstance(house, Building) and not any(end.series for end in house.comfort_c):
+                low, high = house.comfort_c[0].scale + below, house.comfort_c[1].scale - above
+                bands |= {f"devices.{name}.comfort_c": [low, high]} if low < high else {}
+        self._believed = load_scenario(scenario, overrides=bands)
+
+    def examples(self, view: View) -> list[Example]:
         """Observations and actions along the plan, as if the forecasts came true."""
         # The end of the episode is not observed, so it must not show in the examples.
         plan = self._plan(replace(view, steps_left=view.scenario.forecast_steps), self._shape(view))
@@ -41,28 +59,42 @@ class _Teacher(MPC):
         return examples
 
 
+def _cloning_stops(env: MicrogridEnv, seed: int, follow: list[Example]) -> Iterator[None]:
+    """Follows each plan in `follow`, and takes a new episode after two days to see many weeks."""
+    env.reset(seed=seed)
+    while True:
+        yield
+        is_over = not follow or any(env.step(action)[3] for _, action in follow)
+        if is_over or env.view().step >= 2 * env.scenario.steps_per_day:
+            env.reset()
+
+
+def _dagger_stops(env: MicrogridEnv, seed: int, student: Policy, span: int) -> Iterator[None]:
+    """The student drives. It stops at random, and more often where it runs into penalties."""
+    generator, (observation, _) = np.random.default_rng(seed), env.reset(seed=seed)
+    while True:
+        observation, _, _, truncated, _ = env.step(student(observation))
+        ledger = env.ledger()
+        trouble = sum(ledger[f"cost.{item}"] for item in PENALTY_ITEMS) / env.reward_scale
+        if truncated:
+            observation, _ = env.reset()
+        if generator.random() < (_CALM_SHARE + min(trouble, 1)) / span:
+            yield
+
+
 def _collect(
     run: Run, env: MicrogridEnv, teacher: _Teacher, student: Policy | None, first: int, end: int
-) -> list[tuple[Array, Array]]:
-    """Ask for plans `first` to `end`. The student drives between them, or else the plans do."""
-    generator, examples = np.random.default_rng([run.seed, first]), []
-    span, truncated = env.scenario.steps_in(teacher.whole_h), True
-    for number in range(first, end):
-        if truncated:
-            observation, _ = env.reset(seed=int(generator.integers(2**62)))
-        planned = teacher.examples(env.view())
-        examples += planned
-        # Uneven gaps, so that plans start at every time of day. Long ones cover more weeks.
-        gap = generator.integers(1, 8 * span) if student else len(planned)
-        truncated = gap == 0
-        for step in range(gap):
-            observation, _, _, truncated, _ = env.step(
-                student(observation) if student else planned[step][1]
-            )
-            if truncated:
-                break
-        # Cloning stays two days in an episode, for the same reason.
-        truncated |= not student and env.view().step >= 2 * env.scenario.steps_per_day
+) -> list[Example]:
+    """Ask the teacher for plans `first` to `end`."""
+    seed, span = run.seed + first * 2**32, env.scenario.steps_in(teacher.whole_h)
+    examples: list[Example] = []
+    latest: list[Example] = []
+    stops = (
+        _dagger_stops(env, seed, student, span) if student else _cloning_stops(env, seed, latest)
+    )
+    for number, _ in zip(range(first, end), stops, strict=False):
+        latest[:] = teacher.examples(env.view())
+        examples += latest
         run.on_progress(number + 1)
     return examples
 
@@ -83,18 +115,15 @@ def _loss(outputs: torch.Tensor, actions: torch.Tensor, switches: torch.Tensor) 
     return ((weights * errors).sum() + _SWITCH_WEIGHT * switching) / len(actions)
 
 
-def fit(
-    policy: Policy, observations: Array, actions: Array, settings: ImitationSettings
-) -> tuple[Policy, torch.nn.Sequential]:
+def fit(policy: Policy, observations: Array, actions: Array, settings: ImitationSettings) -> Policy:
     """Train on all examples, going on from the policy's weights if it has any."""
     width, outputs = settings.width, actions.shape[1] + len(policy.switches)
     linear = [
         torch.nn.Linear(*sizes)
         for sizes in ((observations.shape[1], width), (width, width), (width, outputs))
     ]
-    for layer, (weights, biases) in zip(linear, policy.layers, strict=False):
-        layer.load_state_dict({"weight": torch.tensor(weights.T), "bias": torch.tensor(biases)})
     network = torch.nn.Sequential(linear[0], torch.nn.ReLU(), linear[1], torch.nn.ReLU(), linear[2])
+    load_layers(network, policy.layers)
     inputs, targets = torch.tensor(policy.inputs(observations, None)), torch.tensor(actions)
     switches = torch.tensor(policy.switches)
     optimiser = torch.optim.AdamW(
@@ -108,12 +137,14 @@ def fit(
             _loss(network(inputs[rows]), targets[rows], switches).backward()
             optimiser.step()
             schedule.step()
-    return replace(policy, layers=layers_of(network)), network
+    return replace(policy, layers=layers_of(network))
 
 
 def train(run: Run, settings: ImitationSettings) -> None:
     env = MicrogridEnv(without_commitments(run.site), split="train")
-    teacher = _Teacher(whole_h=settings.plan_h, gap=settings.gap)
+    teacher = _Teacher(
+        whole_h=settings.plan_h, gap=settings.gap, comfort_margins_c=settings.comfort_margins_c
+    )
     teacher.reset(env.scenario)
     student, examples, done = None, [], 0
     if run.curve:
@@ -130,7 +161,7 @@ def train(run: Run, settings: ImitationSettings) -> None:
             env.view(), observations, actions, 1, algorithm="imitation", builds_on="nothing"
         )
         torch.manual_seed(run.seed + done)
-        student, done = fit(student, observations, actions, settings)[0], end
+        student, done = fit(student, observations, actions, settings), end
         run.write("examples.npz", partial(np.savez, observations=observations, actions=actions))
         student.save(run.folder / "checkpoint.npz")
         run.validate(student, done, examples=len(examples))

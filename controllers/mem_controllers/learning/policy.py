@@ -3,7 +3,7 @@
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,6 +15,8 @@ from pydantic import BaseModel, ValidationError
 from mem_env.errors import InputError
 
 FORMAT = 1
+COMMITMENTS = ("market.", "reserve.next_offer_kw")
+"""How the names of the observations start that show what was bid."""
 Array = NDArray[np.float32]
 _VECTORS = ("mean", "spread", "reach", "switches", "lowest_on")
 
@@ -36,8 +38,11 @@ class Record(BaseModel, frozen=True):
     format: int = FORMAT
     algorithm: str
     interface: Interface
-    builds_on: Literal["heuristic", "nothing"]
-    """On the heuristic, the network also reads the heuristic's action, and corrects it."""
+    builds_on: Literal["heuristic", "imitation", "nothing"]
+    """The network corrects the heuristic's action, or it started as an imitation policy."""
+    start_command: str = ""
+    start_cpu_s: float = 0.0
+    """How that imitation policy was trained."""
     hold: float = 0.0
     """The output that it takes to overrule the heuristic's on, off, or end of a range."""
     squashed: bool = False
@@ -95,6 +100,16 @@ class Policy:
             running = np.maximum(action[..., self.switches], self.lowest_on)
             action[..., self.switches] = np.where(switches > 0, running, -1)
         return _clipped(action)
+
+    def entries(self, prefixes: tuple[str, ...]) -> list[int]:
+        names = self.record.interface.observations
+        return [index for index, name in enumerate(names) if name.startswith(prefixes)]
+
+    def ignoring(self, prefixes: tuple[str, ...]) -> Self:
+        """This policy with the observations whose names start so held at their means."""
+        spread = self.spread.copy()
+        spread[self.entries(prefixes)] = np.inf
+        return replace(self, spread=spread)
 
     def save(self, path: Path) -> None:
         """The file is replaced in one step, so an interruption leaves the old one whole."""

@@ -75,7 +75,8 @@ class Run:
                 self.curve = pd.read_csv(curve).to_dict("records")
             except (OSError, ValueError):
                 raise InputError(f"{self.folder}: holds no run to resume.") from None
-            if changed := [key for key in identity if before.get(key) != identity[key]]:
+            wanted = json.loads(json.dumps(identity))
+            if changed := [key for key in identity if before.get(key) != wanted[key]]:
                 cause = f"was started with another {' and '.join(changed)}"
                 raise InputError(f"{self.folder}: {cause}. Repeat its command, or change --out.")
             self._started -= self.curve[-1]["cpu_s"]

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 
+from mem_controllers.learning.batch import GROUP
 from mem_env.errors import InputError, suggest
 
 
@@ -22,7 +23,7 @@ class Settings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
 class _ReinforcementSettings(Settings, frozen=True):
     builds_on: Literal["heuristic", "nothing"] = "heuristic"
     """With `heuristic`, the network reads the heuristic's action and adds a correction to it."""
-    envs: PositiveInt = 256
+    envs: int = Field(256, gt=0, multiple_of=GROUP)
     horizon_h: PositiveFloat = 24
     """Time constant of the discount."""
     reach: PositiveFloat = 1.0
@@ -36,15 +37,19 @@ class _ReinforcementSettings(Settings, frozen=True):
 class PPOSettings(_ReinforcementSettings, frozen=True):
     default_steps = 4_000_000
 
+    builds_on: str = "heuristic"  # type: ignore[assignment]
+    """Also `imitation`, or the path of an imitation policy, to start from that network."""
     rollout_steps: int = Field(24, ge=2)
     epochs: PositiveInt = 4
+    actor_pace: PositiveFloat | None = None
+    """The actor's learning rate as a share of the critic's: 1, or 0.1 from an imitation policy."""
     gae_lambda: float = Field(0.85, ge=0, le=1)
 
 
 class SACSettings(_ReinforcementSettings, frozen=True):
     default_steps = 1_000_000
 
-    envs: PositiveInt = 128
+    envs: int = Field(128, gt=0, multiple_of=GROUP)
     batch_size: int = Field(256, ge=2)
     buffer_size: PositiveInt = 300_000
     gradient_steps: PositiveInt = 4
@@ -60,14 +65,16 @@ class ImitationSettings(Settings, frozen=True):
     width: PositiveInt = 128
     learning_rate: PositiveFloat = 3e-3
     batch_size: int = Field(256, ge=2)
-    validations: PositiveInt = 6
+    validations: PositiveInt = 8
     """Rounds: one of cloning, and the rest of DAgger."""
     plan_h: PositiveFloat = 6
     """How much of each plan becomes examples."""
+    comfort_margins_c: tuple[float, float] = (0.1, 0.6)
+    """How far the teacher keeps from the lower and the upper end of a comfort band."""
     gap: float = Field(1e-3, ge=0, le=1)
     """The MPC's relative gap."""
     weight_decay: float = Field(0.05, ge=0)
-    epochs: PositiveInt = 30
+    epochs: PositiveInt = 50
     """Passes over all examples after each round."""
 
 
