@@ -19,6 +19,8 @@ COMMANDS = [
     "schema",
     "train",
     "record",
+    "study",
+    "size",
 ]
 
 

@@ -1,0 +1,53 @@
+"""A study as CSV files, Markdown and one HTML page that needs no network."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+
+from mem_bench.records import write_atomically
+from mem_bench.studies.findings import Study
+from mem_bench.tables import number
+
+
+def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    rows = [[str(name), *map(number, row)] for name, row in table.iterrows()]
+    return [str(table.index.name), *table.columns], rows
+
+
+def _markdown_table(table: pd.DataFrame) -> str:
+    headings, rows = cells(table)
+    lines = [f"| {' | '.join(row)} |" for row in [headings, *rows]]
+    lines.insert(1, "|:--|" + "--:|" * len(table.columns))
+    return "\n".join(lines)
+
+
+def _markdown(study: Study) -> str:
+    parts = [f"# Study: {study.name}", f"After {study.paper}. {study.episodes}", *study.notes]
+    parts.append(_markdown_table(study.comparison))
+    for section in study.sections:
+        parts += [f"## {section.title}", section.method, _markdown_table(section.table)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _page(study: Study) -> str:
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        (files(__package__) / "page.html").read_text("utf-8")
+    )
+    return template.render(
+        study=study,
+        cells=cells,
+        plots=[plot for section in study.sections for plot in section.plots],
+        style=(files("mem_bench.report") / "page.css").read_text("utf-8"),
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+    )
+
+
+def write_study(study: Study, folder: Path) -> None:
+    """Every file's name starts with the study's, so that studies can share a folder."""
+    tables = {f"{study.name}-{section.key}": section.table for section in study.sections}
+    for name, table in ({study.name: study.comparison} | tables).items():
+        write_atomically(folder / f"{name}.csv", table.to_csv(lineterminator="\n"))
+    write_atomically(folder / f"{study.name}.md", _markdown(study))
+    write_atomically(folder / f"{study.name}.html", _page(study))
