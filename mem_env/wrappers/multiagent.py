@@ -1,7 +1,7 @@
 """One agent for each device or group, through PettingZoo. Needs the `multiagent` extra."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -50,7 +50,7 @@ class SplitIntoAgents(ParallelEnv):
         self.possible_agents = list(dict.fromkeys(agent_of.values()))
         self.agents: list[str] = []
         observed = observation_names(env)
-        self.state_space: Any = env.observation_space
+        self.state_space = flat = cast(gym.spaces.Box, env.observation_space)
         self.action_names: dict[str, list[str]] = {}
         self.observation_names: dict[str, list[str]] = {}
         self.action_spaces: ByAgent = {}
@@ -68,9 +68,7 @@ class SplitIntoAgents(ParallelEnv):
             self.action_names[agent] = [names[index] for index in sets]
             self.observation_names[agent] = [observed[index] for index in sees]
             self.action_spaces[agent] = gym.spaces.Box(-1, 1, (len(sets),))
-            self.observation_spaces[agent] = gym.spaces.Box(
-                self.state_space.low[sees], self.state_space.high[sees]
-            )
+            self.observation_spaces[agent] = gym.spaces.Box(flat.low[sees], flat.high[sees])
         self._state: Vector | None = None
 
     def _assign(self, devices: list[str], by: str | Mapping[str, Sequence[str]]) -> dict[str, str]:

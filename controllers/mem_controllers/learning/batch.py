@@ -56,7 +56,7 @@ class TrainingBatch(VectorWrapper):
 
     def _inputs(self, observations: Array) -> Array:
         self._at_gate = (observations[:, self._gate_entry] > 0).any()
-        self._proposal = self._heuristic and self._heuristic.operate(self._envs.view())
+        self._proposal = self._heuristic.operate(self._envs.view()) if self._heuristic else None
         inputs = self.policy.inputs(observations, self._proposal)
         return np.hstack([inputs, _DIFFERENCE_GAIN * _against_group(inputs[:, self._states])])
 

@@ -1,6 +1,5 @@
 """Running a trained policy as a controller."""
 
-
 import numpy as np
 
 from mem_controllers.base import Controller
@@ -39,7 +38,8 @@ class PolicyController(Controller):
     def act(self, view: View) -> Array:
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
-        proposal = self._heuristic and self._heuristic.operate(view)
+        heuristic = self._heuristic
+        proposal = heuristic.operate(view) if heuristic else None
         action = self._decide(self._rewired, view.observation, proposal)
         if action.shape[-1] == self._count or not np.any(view.at_gate):
             return action
@@ -48,7 +48,7 @@ class PolicyController(Controller):
 
         def imagine(imagined: Imagined) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
-            proposal = self._heuristic and self._heuristic._decide(imagined.view(), is_bound=False)
+            proposal = heuristic._decide(imagined.view(), is_bound=False) if heuristic else None
             return self._decide(unbound, imagined.observation, proposal)
 
         return with_bids(view, action, imagine)

@@ -37,7 +37,8 @@ class _Teacher(MPC):
     def reset(self, scenario: Scenario) -> None:
         """A student errs to both sides of its teacher, so the teacher keeps off the band's ends."""
         super().reset(scenario)
-        (below, above), bands = self.comfort_margins_c, {}
+        below, above = self.comfort_margins_c
+        bands: dict[str, list[float]] = {}
         for name, house in scenario.file.devices.items():
             if isinstance(house, Building) and not any(end.series for end in house.comfort_c):
                 low, high = house.comfort_c[0].scale + below, house.comfort_c[1].scale - above

@@ -87,7 +87,7 @@ class Policy:
 
     def inputs(self, observation: Array, proposal: Array | None) -> Array:
         values = observation if proposal is None else np.concatenate([observation, proposal], -1)
-        return (values - self.mean) / self.spread
+        return np.divide(values - self.mean, self.spread)
 
     def action(self, outputs: Array, proposal: Array | None) -> Array:
         """From the network's outputs: one for each action, and then one for each switch."""

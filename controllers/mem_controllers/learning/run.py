@@ -72,7 +72,7 @@ class Run:
         if resume:
             try:
                 before = json.loads(path.read_text())
-                self.curve = pd.read_csv(curve).to_dict("records")
+                self.curve = [dict(row) for _, row in pd.read_csv(curve).iterrows()]
             except (OSError, ValueError):
                 raise InputError(f"{self.folder}: holds no run to resume.") from None
             wanted = json.loads(json.dumps(identity))
