@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from mem_controllers.milp.model import SiteModel
+from mem_controllers.milp.model import SiteModel, Values
 from mem_controllers.milp.outlook import Array, Outlook
 
 Indices = NDArray[np.int64]
@@ -79,7 +79,8 @@ class Problem:
 
     def _read_columns(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         self._slices: list[dict[str, slice]] = []
-        keys, columns = [], []
+        keys: list[tuple[Any, int]] = []
+        columns = []
         for future, model in enumerate(models):
             self._slices.append({})
             for name, variable in model.variables.items():
@@ -121,7 +122,8 @@ class Problem:
             yield column[id(one)], given[id(other)], factor
 
     def _read_rows(self, models: Sequence[SiteModel]) -> dict[str, Any]:
-        keys, limits, terms = [], [], []
+        keys: list[tuple[Any, int]] = []
+        limits, terms = [], []
         for model in models:
             for component, lazy in model.constraints:
                 family = self._family(lazy)
@@ -222,6 +224,13 @@ class Problem:
             limit_low[self._rows] * self._row_scales,
             limit_high[self._rows] * self._row_scales,
         )
+
+    def confine(self, numbers: Numbers, values: Values, share: float) -> None:
+        """Keep variables of the first future near these values, by a share of their sizes."""
+        for name, each in values.items():
+            place = self._slices[0][name]
+            centre = each / self.sizes[place]
+            numbers.low[place], numbers.high[place] = centre - share, centre + share
 
     def values(self, x: Array) -> list[dict[str, Array]]:
         """Each future's variables by name, in their own units."""

@@ -29,7 +29,10 @@ class _Slicer:
     def search(self, first: int, end: int, earlier: Array | None) -> tuple[Search, Indices]:
         """The steps from `first` to `end`, and their columns. Earlier ones are copies."""
         numbers, structure, steps = self._numbers, self._structure, self._structure.column_steps
-        own_rows, own = (first <= self._row_steps) & (self._row_steps < end), (first <= steps) & (steps < end)
+        own_rows, own = (
+            (first <= self._row_steps) & (self._row_steps < end),
+            (first <= steps) & (steps < end),
+        )
         used = own | (self._pattern.T @ own_rows > 0)
         columns, rows = np.flatnonzero(used), np.flatnonzero(self._pattern @ ~used == 0)
         later = numbers.matrix.T @ (self._duals * (self._row_steps >= end))
@@ -62,7 +65,9 @@ class _Slicer:
         )
         # A day's cost includes the price of its states, so its gap is set from the whole's.
         share = (end - first) / (steps.max() + 1)
-        return Search(relaxation, 0.0, self._whole.allowed_gap * share, self._whole.deadline), columns
+        return Search(
+            relaxation, 0.0, self._whole.allowed_gap * share, self._whole.deadline
+        ), columns
 
 
 def _solve(day: Search, steps: int, nodes: int) -> None:

@@ -15,9 +15,6 @@ from mem_env.markets.demand_response import EVENT_SERIES
 NOMINATION, OFFER = "market nomination", "market offer"
 # A planner that expects no imbalance cost at all would nominate at random.
 _LEAST_EXPECTED_PER_KWH, _TIE_BREAK_PER_KWH = 1e-4, 1e-7
-import os
-_CALL_AVERSION = float(os.environ.get("CA",1))
-_BID_CUSHION = float(os.environ.get("BC",1))
 
 
 def _add_bid(
@@ -132,14 +129,13 @@ def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
     # Holding reserve is not enough to deliver it: a call must also make up for being short.
     def call_risk(outlook: Outlook) -> Array:
         chance = min(reserve.calls_per_day * reserve.max_call_h / 24, 1.0)
-        exposed = (outlook.offered_kw != 0) & (outlook.called_share == 0) & (not outlook.knows_future)
-        return _CALL_AVERSION * chance * reserve.undelivered_cost * step_h * exposed
+        exposed = (
+            (outlook.offered_kw != 0) & (outlook.called_share == 0) & (not outlook.knows_future)
+        )
+        return chance * reserve.undelivered_cost * step_h * exposed
 
-    def call_cushion(outlook: Outlook) -> Array:
-        is_bid = np.isnan(outlook.offered_kw)
-        return np.where(is_bid, _BID_CUSHION, 1.0) * outlook.margins.zone_kw.get(zone, 0.0)
-
-    risk, cushion = model.given("call risk", call_risk), model.given("call cushion", call_cushion)
+    risk = model.given("call risk", call_risk)
+    cushion = model.given("call cushion", lambda outlook: outlook.margins.zone_kw.get(zone, 0.0))
     at_risk = model.variable("reserve at risk", size=most)
     model.require(
         "reserve deliverable",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mem_env import Scenario, View
 from mem_env.scenario.fields import Signal
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Point:
     cost: float
 
 
-def new_highs(**options: Any) -> highspy.Highs:
+def new_highs(**options: Any) -> Any:
     highs = highspy.Highs()
     for name, value in ({"output_flag": False, "threads": 1} | options).items():
         highs.setOptionValue(name, value)
@@ -43,7 +43,7 @@ def cost_scale(numbers: Numbers) -> float:
     return float(np.median(sizes)) if len(sizes) else 1.0
 
 
-def pass_model(highs: highspy.Highs, numbers: Numbers, scale: float, integers: Any = ()) -> None:
+def pass_model(highs: Any, numbers: Numbers, scale: float, integers: Any = ()) -> None:
     matrix, kinds = numbers.matrix, np.zeros(len(numbers.cost), np.int32)
     kinds[list(integers)] = 1
     highs.passModel(
@@ -80,7 +80,7 @@ class Relaxation:
         self.numbers, self._scale = numbers, cost_scale(numbers)
         if self._basis:
             columns, rows = self._basis
-            for _ in range(steps_later):
+            for _ in range(min(steps_later, self.structure.column_steps.max())):
                 columns, rows = columns[self.structure.next_column], rows[self.structure.next_row]
             self._basis = columns, rows
         self._pass()

@@ -1,7 +1,7 @@
 """From the relaxation to a plan that devices can follow: a dive, and HiGHS's branch and bound."""
 
 import time
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,11 +26,14 @@ _MIP_OPTIONS = {
 Branch = tuple[Indices, float]
 
 
-def _next_branches(structure: Structure, x: Array, steps: int) -> tuple[list[Branch], int | None]:
+def _next_branches(
+    structure: Structure, x: Array, steps: int, exclusive_steps: float
+) -> tuple[list[Branch], int | None]:
     """The two ways to mend the earliest flaw, the nearer first, and its family if an exclusion."""
     on, sides = x[structure.binaries], (structure.sides @ x).reshape(-1, 2)
     binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, structure.binary_steps, steps)
-    exclusion_at = np.where(sides.min(axis=1) > _ZERO, structure.exclusion_steps, steps)
+    broken = (sides.min(axis=1) > _ZERO) & (structure.exclusion_steps < exclusive_steps)
+    exclusion_at = np.where(broken, structure.exclusion_steps, steps)
     first_binary, first_exclusion = binary_at.min(initial=steps), exclusion_at.min(initial=steps)
     if min(first_binary, first_exclusion) >= steps:
         return [], None
@@ -53,9 +56,11 @@ class Search:
     absolute_gap: float = 1e-9
     deadline: float = np.inf
     """For branch and bound, on the monotonic clock."""
+    exclusive_steps: float = np.inf
+    """The dive enforces exclusions this far. Beyond the steps played they seldom change a plan."""
     best: Point | None = None
     bound: float = -np.inf
-    _paid: Counter[int] = field(default_factory=Counter)
+    _paid: dict[int, float] = field(default_factory=lambda: defaultdict(float))
 
     def __post_init__(self) -> None:
         numbers = self.relaxation.numbers
@@ -74,7 +79,9 @@ class Search:
         return self.gap * abs(self.bound) + self.absolute_gap
 
     def is_whole(self, point: Point, steps: int) -> bool:
-        return not _next_branches(self.relaxation.structure, point.x, steps)[0]
+        return not _next_branches(self.relaxation.structure, point.x, steps, self.exclusive_steps)[
+            0
+        ]
 
     @property
     def _costly(self) -> list[int]:
@@ -88,8 +95,11 @@ class Search:
     def dive(self, steps: int, point: Point | None = None) -> None:
         """Mend flaws in the first `steps` in the order of time, each in the cheaper of two ways."""
         relaxation, point, fixed = self.relaxation, point or self.root, []
+        branched: set[int] = set()
         while point:
-            branches, family = _next_branches(relaxation.structure, point.x, steps)
+            branches, family = _next_branches(
+                relaxation.structure, point.x, steps, self.exclusive_steps
+            )
             if not branches:
                 self.best = min(point, self.best or point, key=lambda each: each.cost)
                 break
@@ -103,7 +113,11 @@ class Search:
                     tried.append((result, columns, value))
                     if result.cost - point.cost <= self.allowed_gap / steps:
                         break
+            if family is not None:
+                branched.add(family)
             if not tried:
+                # A dead end. Any exclusion on the way may be to blame, so all get binaries.
+                self._paid.update(dict.fromkeys(branched, np.inf))
                 break
             result, columns, value = min(tried, key=lambda each: each[0].cost)
             if family is not None:

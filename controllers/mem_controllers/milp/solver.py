@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from mem_controllers.milp.arrays import Problem
 from mem_controllers.milp.days import search_by_day
@@ -15,14 +16,15 @@ from mem_controllers.milp.model import Values
 from mem_controllers.milp.network import bus_injections
 from mem_controllers.milp.outlook import Array, Outlook
 from mem_controllers.milp.pyomo_solver import solve_with_pyomo
-from mem_controllers.milp.relaxation import Relaxation
+from mem_controllers.milp.relaxation import Point, Relaxation
 from mem_controllers.milp.search import Search
 from mem_controllers.milp.site import Shape, build
 from mem_env import Scenario
 
 _KEPT_PROBLEMS = 8
-# The linear flow errs by about a twentieth of the change in voltage that it predicts.
-_NEAR_PU = 0.004
+# An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
+_LINEARISATIONS, _NEAR_PU = 2, 0.004
+_TRUST_REGIONS = (3e-3, 3e-4)
 _problems: OrderedDict[tuple[str, Shape], Problem] = OrderedDict()
 
 
@@ -30,7 +32,8 @@ def problem_for(scenario: Scenario, shape: Shape) -> Problem:
     """Built once in a process for each structure, and shared by episodes and controllers."""
     key = scenario.file.model_dump_json(exclude={"series", "episodes", "variants"}), shape
     if key not in _problems:
-        _problems[key] = Problem(build(scenario, shape)[1])
+        with PauseGC():
+            _problems[key] = Problem(build(scenario, shape)[1])
         if len(_problems) > _KEPT_PROBLEMS:
             _problems.popitem(last=False)
     _problems.move_to_end(key)
@@ -50,9 +53,8 @@ class Effort:
     """Find plan and bound a day at a time, with `node_limit` for each."""
     needs_plan: bool = False
     """The time limit stops only branch and bound, so that a plan and a bound always result."""
-    linearisations: int = 2
-    """At most, for an AC network. They go on while the first `played_steps` move."""
     played_steps: int | None = None
+    """How many steps of the plan will be played, if not all."""
     solver: str | None = None
     solver_options: dict[str, Any] = field(default_factory=dict)
 
@@ -84,32 +86,55 @@ class Solver:
         later = step - self._last[0] if self._last else 0
         around = self._last[1] if self._last and later < self.shape.steps / 2 else None
         deadline = time.monotonic() + effort.time_limit_s
+        self._relaxation.deadline = np.inf if effort.needs_plan else deadline
+        exclusive_steps = np.inf if effort.prove else effort.played_steps or np.inf
         # Without a recent plan, a first round finds something to linearise around.
-        rounds = effort.linearisations + (around is None) if self._is_ac else 1
+        rounds = _LINEARISATIONS + (around is None) if self._is_ac else 1
         for left in reversed(range(rounds)):
             self._linearise(outlooks, around, later)
-            self._relaxation.deadline = np.inf if effort.needs_plan else deadline
-            self._relaxation.load(self._problem.numbers(outlooks), later if self._last else 0)
             if effort.solver and not left:
                 return self._solve_elsewhere(outlooks, effort, step)
-            search = Search(self._relaxation, effort.gap, deadline=deadline)
+            self._relaxation.load(self._problem.numbers(outlooks), later)
+            search = Search(
+                self._relaxation, effort.gap, deadline=deadline, exclusive_steps=exclusive_steps
+            )
             if search.root is None:
                 return None
             around, later = self._problem.values(search.root.x), 0
             if left and not effort.solver and self._flow_holds(outlooks[0], around[0], effort):
                 break
-        if effort.by_day:
-            search_by_day(search, effort.whole_steps, self.scenario.steps_per_day, effort.node_limit or 0)
-        if not search.best:
-            search.dive(effort.whole_steps)
-        if (effort.prove and not effort.by_day and effort.node_limit != 0) or not search.best:
-            search.branch_and_bound(effort.whole_steps, effort.node_limit or None)
-        if not search.best:
+        if (best := self._finish(search, effort)) is None:
             return None
-        values = self._problem.values(search.best.x)
-        costs = self._problem.step_costs(search.best.x, outlooks) if effort.prove else None
-        bound = min(search.bound, search.best.cost)
-        return self._plan(values, outlooks, step, search.best.cost, bound, costs)
+        if self._is_ac and effort.needs_plan:
+            best = self._settle_flow(best, outlooks, effort)
+        costs = self._problem.step_costs(best.x, outlooks) if effort.prove else None
+        values, bound = self._problem.values(best.x), min(search.bound, best.cost)
+        return self._plan(values, outlooks, step, best.cost, bound, costs)
+
+    def _finish(self, search: Search, effort: Effort) -> Point | None:
+        steps = effort.whole_steps
+        if effort.by_day:
+            search_by_day(search, steps, self.scenario.steps_per_day, effort.node_limit or 0)
+        if not search.best:
+            search.dive(steps)
+        if (effort.prove and not effort.by_day and effort.node_limit != 0) or not search.best:
+            search.branch_and_bound(steps, effort.node_limit or None)
+        return search.best
+
+    def _settle_flow(self, best: Point, outlooks: Sequence[Outlook], effort: Effort) -> Point:
+        """Plans of equal cost can lie far apart, so linearising again need not converge. A
+        shrinking trust region makes it, and the plan then holds under the AC flow."""
+        for share in _TRUST_REGIONS:
+            values = self._problem.values(best.x)
+            self._linearise(outlooks, values, 0)
+            numbers = self._problem.numbers(outlooks)
+            fed = {name: each for name, each in values[0].items() if name.startswith("injection ")}
+            self._problem.confine(numbers, fed, share)
+            self._relaxation.load(numbers)
+            search = Search(self._relaxation, effort.gap)
+            search.complete(best.x, effort.whole_steps)
+            best = search.best or best
+        return best
 
     def _flow_holds(self, outlook: Outlook, values: Values, effort: Effort) -> bool:
         """Whether the steps that will be played stay near the point of linearisation."""

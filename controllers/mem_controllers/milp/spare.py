@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from mem_controllers.milp.devices.converter import ConverterPart
 from mem_controllers.milp.devices.storage import StorePart
 from mem_controllers.milp.headroom import least_of, store_room
@@ -17,9 +19,18 @@ def _converter_room(model: SiteModel, name: str, takes: bool, steps: int) -> Any
     up, down = (ramp * unit.count for ramp in unit.ramps_kw(model.step_h))
     least, most = unit.min_kw * unit.count, unit.max_kw * unit.count
 
+    def limit(t: int) -> Any:
+        if not unit.has_valve:
+            return (least if takes else most) * part.running[t]
+        # Balancing moves the fuel, and leaves the valve where it is.
+        table = unit.outputs[0] * unit.count
+        return sum(
+            float(table[0 if takes else -1, k]) * model.variables[f"{name}.w_{j}_{k}"].component[t]
+            for j, k in np.ndindex(*table.shape)
+        )
+
     def to_limit(t: int) -> Any:
-        running, level = part.running[t], part.level[t]
-        return level - least * running if takes else most * running - level
+        return part.level[t] - limit(t) if takes else limit(t) - part.level[t]
 
     def to_ramp(t: int) -> Any:
         """Starts and stops jump further than a ramp, and leave no room."""

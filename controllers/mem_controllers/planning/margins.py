@@ -34,8 +34,8 @@ def _temperature_error(outlook: Outlook, house: Building) -> Any:
 
 def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
     """By series and node: the change in power fed in if the series is one deviation off."""
-    scenario, errors = outlook.scenario, {}  # type: ignore[var-annotated]
-    for device in scenario.devices.values():
+    errors: dict[str, dict[str, Array]] = {}
+    for device in outlook.scenario.devices.values():
         if isinstance(device, Renewable):
             signal, size = device.profile, device.capacity_kw * device.count
         elif hasattr(device, "demand_kw"):
@@ -51,12 +51,13 @@ def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
 def margins_for(outlook: Outlook, caution: float) -> Margins:
     """Series err independently, so their variances add."""
     scenario, errors, network = outlook.scenario, _errors_kw(outlook), outlook.scenario.network
-    zone_variance: dict[str, Array] = {}
-    line_variance = voltage_variance = 0.0
+    zone_variance: dict[str, Any] = {}
+    line_variance: Any = 0.0
+    voltage_variance: Any = 0.0
     for by_node in errors.values():
         for zone in dict.fromkeys(map(scenario.zone_of, by_node)):
             inside = {node: kw for node, kw in by_node.items() if node in zone.nodes}
-            zone_variance[zone.name] = zone_variance.get(zone.name, 0.0) + sum(inside.values()) ** 2  # type: ignore[assignment]
+            zone_variance[zone.name] = zone_variance.get(zone.name, 0.0) + sum(inside.values()) ** 2
             if network and zone.carrier == "electricity":
                 by_bus = sum(np.outer(network.shares(node), kw) for node, kw in inside.items())
                 line_variance += (network.ptdf @ by_bus) ** 2

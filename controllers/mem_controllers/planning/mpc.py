@@ -19,6 +19,7 @@ from mem_env import InputError, Scenario, View
 
 # Far enough ahead to start a unit and ramp it. Later steps get their room as they come closer.
 _SPARE_H = 4
+_WHOLE_STEPS = 3
 
 
 @dataclass
@@ -36,8 +37,9 @@ class MPC(Controller):
     """Relative gap at which a solve may stop."""
     time_limit_s: float = 30.0
     """For each solve."""
-    whole_h: float = 1.0
-    """On/off states are whole for this long, and all tomorrow when it bids; later, relaxed."""
+    whole_h: float | None = None
+    """On/off states are whole for this long, by default three steps, and through tomorrow when it
+    bids. Later ones are relaxed."""
     exact: bool = False
     """Solve the whole MILP to the gap by branch and bound."""
     solver: str | None = None
@@ -116,7 +118,10 @@ class MPC(Controller):
             return shape.steps
         if shape.bidding and self.scenario.day_ahead:
             return self.scenario.steps_in(48 - self.scenario.day_ahead.gate_hour)
-        return self.scenario.steps_in(self.whole_h)
+        return self._near_steps()
+
+    def _near_steps(self) -> int:
+        return self.scenario.steps_in(self.whole_h) if self.whole_h else _WHOLE_STEPS
 
     def _played_steps(self) -> int:
         return 1

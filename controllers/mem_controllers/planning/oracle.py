@@ -14,10 +14,10 @@ from mem_env import Scenario, View
 from mem_env.future import Future
 
 # Up to this many device-steps a tight gap costs seconds at most.
-_SMALL = 600
-_TIGHT_GAP, _WIDE_GAP = 1e-6, 1e-3
+_SMALL = 300
+_TIGHT_GAP, _WIDE_GAP = 1e-6, 2e-4
 _OVERLAP_H = 48
-_NODES_PER_DAY = 200
+_NODES, _NODES_PER_DAY = 5000, 200
 
 
 @dataclass
@@ -30,12 +30,12 @@ class Oracle(Controller):
     """
 
     gap: float | None = None
-    """Relative gap at which it stops; by default 1e-6 for small problems and 1e-3 for others."""
+    """Relative gap at which it stops; by default 1e-6 for small problems and 2e-4 for others."""
     time_limit_s: float = 600.0
     """For branch and bound in each window. The bound is valid wherever that stops."""
     node_limit: int | None = None
     """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
-    where the episode is solved a day at a time, 0 in windows, and otherwise no limit."""
+    where the episode is solved a day at a time, 0 in windows, none if it is small, else 5000."""
     window_h: float = 168.0
 
     def __post_init__(self) -> None:
@@ -74,6 +74,8 @@ class Oracle(Controller):
         nodes = self.node_limit
         if nodes is None and by_day:
             nodes = _NODES_PER_DAY if self._kept == self._solved else 0
+        elif nodes is None and not is_small:
+            nodes = _NODES
         return Effort(
             (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
             self.time_limit_s,
@@ -82,7 +84,6 @@ class Oracle(Controller):
             node_limit=nodes,
             by_day=by_day,
             needs_plan=True,
-            linearisations=4,
         )
 
     def _plan_window(self, view: View) -> None:
@@ -101,9 +102,7 @@ class Oracle(Controller):
         )
         plan = self._solver.solve([outlook], self._effort(int(view.steps_left)), int(view.step))
         if plan is None or plan.step_costs is None:
-            raise RuntimeError(
-                f"HiGHS found no plan for {self.scenario.name} at {view.time}."
-            )
+            raise RuntimeError(f"HiGHS found no plan for {self.scenario.name} at {view.time}.")
         kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())
         self.objective += kept_cost
         self.bound += kept_cost - (plan.cost - plan.bound)

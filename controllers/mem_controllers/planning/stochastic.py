@@ -36,7 +36,7 @@ class StochasticMPC(MPC):
         return replace(super()._shape(view), futures=self.futures)
 
     def _whole_steps(self, shape: Shape) -> int:
-        return shape.steps if self.exact else self.scenario.steps_in(self.whole_h)
+        return shape.steps if self.exact else self._near_steps()
 
     def _plan(self, view: View, shape: Shape) -> Plan | None:
         scenario = self.scenario
