@@ -109,7 +109,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
 
     def ledger(self) -> dict[str, float]:
         """The last step, itemised: costs, flows, CO₂, comfort, violations and projection."""
-        entries = self._runner.site.ledger(self._runner.simulator.batch.state[0])
+        entries = self._runner.site.ledger(self._runner.simulator.row(0))
         return {name: float(value) for name, value in entries.items()}
 
     def save_state(self) -> SavedState:

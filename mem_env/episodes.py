@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from mem_env.errors import InputError
-from mem_env.kernel.step import OBSERVATION_LIMIT
+from mem_env.kernel.opening import OBSERVATION_LIMIT
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
 from mem_env.simulator import Simulator, Snapshot
@@ -83,7 +83,7 @@ class EpisodeRunner:
                 )
             keys = [self.episodes[number].key for number in numbers]
             rows = [self._rows[number] for number in numbers]
-        self.simulator.start(np.asarray(envs), rows, keys, self.site.timeline.start)
+        self.simulator.start(np.asarray(envs), rows, keys)
 
     def view(self, env: int) -> View:
         simulator, timeline = self.simulator, self.site.timeline

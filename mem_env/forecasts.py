@@ -10,7 +10,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from mem_env.kernel.records import Record, Records, Row, clip, inlined, parameters
+from mem_env.kernel.lanes import WIDTH, Lanes, any_of, floor, gather, where
+from mem_env.kernel.records import Record, Records, clip, inlined, parameters
 from mem_env.scenario.fields import NonNegative, Positive, Table, WrongKeyError
 
 FORECAST = parameters(
@@ -48,35 +49,32 @@ class Forecast(Table):
 
 
 @inlined
-def published_steps(rules: Record, step_of_day: float) -> int:
+def published_steps(rules: Record, step_of_day: Lanes) -> Lanes:
     """For how many steps from now day-ahead prices are known."""
-    days = 2 if step_of_day >= rules.publish_step else 1
-    return days * rules.steps_per_day - int(step_of_day)
+    return (1 + (step_of_day >= rules.publish_step)) * rules.steps_per_day - step_of_day
 
 
 @inlined
-def forecast(
-    model: Record,
-    lead: int,
-    series: Records,
-    now: int,
-    draws: Records,
-    step: int,
-    published: int,
-    steps_per_day: int,
-    tables: Row,
-) -> float:
-    """`now` is the current row of `series`, and `step` that of `draws`."""
-    known = published if model.is_published else 0
+def forecast(model: Record, lead: int, sources: Records, now: Records) -> Lanes:
+    """`sources` holds the series, draws, tables and steps per day. `now` holds where the current
+    step lies in the flattened series and draws, and for how many steps prices are published."""
+    series, draws, tables, steps_per_day = sources
+    series_at, draws_at, published = now
+    ahead, channels = lead * series.shape[1], draws.shape[2]
     if lead > model.reach:
         return 0.0
-    if model.is_exact or lead < known:
-        return series[now + lead, model.column]
-    back = ((lead - known) // steps_per_day + 1) * steps_per_day if model.persists else 0
-    base = series[now + lead - back, model.source]
-    if not model.is_noisy:
-        return base
-    error = draws[step + lead + 1, model.channel]
-    error -= tables[model.fade + lead] * draws[step, model.channel]
-    relative = clip(model.relative * error, -model.max_relative, model.max_relative)
-    return clip(base * (1 + relative) + model.absolute * error, model.low, model.high)
+    known, base_at = published * model.is_published, series_at
+    if model.is_exact or not any_of(lead >= known):
+        return gather(series, series_at, ahead + model.column)
+    if model.persists:
+        days_back = max(floor((lead - known) / steps_per_day) + 1, 0.0)
+        base_at = series_at - days_back * (steps_per_day * series.shape[1])
+    expected = gather(series, base_at, ahead + model.source)
+    if model.is_noisy:
+        error = gather(draws, draws_at, ((lead + 1) * channels + model.channel) * WIDTH)
+        error -= tables[model.fade + lead] * gather(draws, draws_at, model.channel * WIDTH)
+        relative = clip(model.relative * error, -model.max_relative, model.max_relative)
+        expected = clip(expected * (1 + relative) + model.absolute * error, model.low, model.high)
+    if any_of(lead < known):
+        return where(lead < known, gather(series, series_at, ahead + model.column), expected)
+    return expected

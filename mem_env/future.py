@@ -24,7 +24,7 @@ def future_of(simulator: Simulator, env: int = 0) -> Future:
     steps = np.arange(int(simulator.steps[env]), simulator.episode_steps)
     truth, draws = (
         batch.series[batch.first_rows[env] + steps],
-        batch.draws[env, steps].astype(float),
+        simulator.draws(env)[steps].astype(float),
     )
     failing = [name for name, unit in scenario.devices_of(Converter).items() if unit.outage]
     return Future(

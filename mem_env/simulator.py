@@ -5,20 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mem_env.kernel.entry import REFRESH, START, STEP, Batch, entry_points
+from mem_env.kernel.lanes import WIDTH
 from mem_env.kernel.ledger import CLOCK, CLOCK_SLOT
 from mem_env.kernel.plant import Plant
 from mem_env.scenario.model import Scenario
 
-STEP_SLOT, STEP_OF_DAY_SLOT, DAY_OF_WEEK_SLOT = (
-    CLOCK_SLOT + CLOCK.offset(field) for field in ("step", "step_of_day", "day_of_week")
-)
+STEP_SLOT = CLOCK_SLOT + CLOCK.offset("step")
+STEP_OF_DAY_SLOT = CLOCK_SLOT + CLOCK.offset("step_of_day")
+
+
+def _aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    """Starting on a cache line, so that no slot straddles two."""
+    spare = np.zeros(math.prod(shape) + WIDTH)
+    first = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -36,13 +42,13 @@ class Simulator:
     ) -> None:
         self.scenario, self.plant, self.num_envs = scenario, plant, num_envs
         self.episode_steps = int(plant.rules["episode_steps"][0])
-        self._initial = np.array(scenario.layout.initial)
+        self.blocks = -(-num_envs // WIDTH)
         observations = len(plant.observed_slots) + len(plant.observed_forecasts)
         draws = self.episode_steps + scenario.forecast_steps + 2, len(plant.channels)
         self.batch = Batch(
             series=series,
-            state=np.tile(self._initial, (num_envs, 1)),
-            draws=np.zeros((num_envs, *draws), np.float32),
+            state=_aligned_zeros(self.blocks, len(plant.initial), WIDTH),
+            draws=np.zeros((self.blocks, *draws, WIDTH), np.float32),
             first_rows=np.zeros(num_envs, np.int64),
             keys=np.zeros(num_envs, np.uint64),
             chosen=np.ones(num_envs, bool),
@@ -52,7 +58,7 @@ class Simulator:
         )
         # Until it is started, an environment counts as finished, and the kernel leaves it alone.
         self.batch.state[:, STEP_SLOT] = self.episode_steps
-        self.scratch = self._initial.copy()
+        self.scratch = self.new_scratch()
         self.run, self._look_ahead = entry_points(plant, self.batch)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -62,25 +68,39 @@ class Simulator:
         vars(self).update(state)
         self.run, self._look_ahead = entry_points(self.plant, self.batch)
 
+    def new_scratch(self) -> NDArray[np.float64]:
+        """Room for one thread to work out baselines in."""
+        return _aligned_zeros(*self.batch.state.shape[1:])
+
+    def column(self, slot: int) -> NDArray[np.float64]:
+        """One slot of every environment."""
+        return self.batch.state[:, slot].flatten()[: self.num_envs]
+
+    def row(self, env: int) -> NDArray[np.float64]:
+        """Every slot of one environment."""
+        return self.batch.state[env // WIDTH, :, env % WIDTH].copy()
+
+    def draws(self, env: int) -> NDArray[np.float32]:
+        """One environment's random paths, indexed by step and channel. It is no copy."""
+        return self.batch.draws[env // WIDTH, :, :, env % WIDTH]
+
+    def rows(self) -> NDArray[np.float64]:
+        """Indexed by environment and slot."""
+        by_env = self.batch.state.swapaxes(1, 2).copy()
+        return by_env.reshape(self.blocks * WIDTH, -1)[: self.num_envs]
+
     @property
     def steps(self) -> NDArray[np.float64]:
-        return self.batch.state[:, STEP_SLOT]
+        return self.column(STEP_SLOT)
 
     def _run(self, mode: int, envs: Any = slice(None)) -> float:
         self.batch.chosen[:] = False
         self.batch.chosen[envs] = True
-        return self.run(self.plant, self.batch, self.scratch, 0, self.num_envs, mode)
+        return self.run(self.plant, self.batch, self.scratch, 0, self.blocks, mode)
 
-    def start(self, envs: Any, first_rows: ArrayLike, keys: Sequence[int], first_time: Any) -> None:
-        """Open episodes at rows of the series, whose row 0 is at `first_time`."""
-        scenario, batch = self.scenario, self.batch
-        local = first_time + timedelta(hours=scenario.file.utc_offset_h)
-        midnight = local.replace(hour=0, minute=0, second=0)
-        steps = (local - midnight) // scenario.step + np.asarray(first_rows)
-        days, step_of_day = np.divmod(steps, scenario.steps_per_day)
-        batch.state[envs] = self._initial
-        batch.state[envs, STEP_OF_DAY_SLOT] = step_of_day
-        batch.state[envs, DAY_OF_WEEK_SLOT] = (local.weekday() + days) % 7
+    def start(self, envs: Any, first_rows: ArrayLike, keys: Sequence[int]) -> None:
+        """Open episodes at these rows of the series."""
+        batch = self.batch
         batch.first_rows[envs], batch.keys[envs], batch.costs[envs] = first_rows, keys, 0.0
         self._run(START, envs)
 
@@ -97,31 +117,32 @@ class Simulator:
         return ValueError(f"Action entry {entry} ({name}){where} is {given}. No step was taken.")
 
     def step(self, actions: ArrayLike) -> NDArray[np.float64]:
-        """Advance every environment whose episode is not over. Returns the costs."""
+        """Returns the costs. An environment whose episode is over must be started anew."""
         self.put_actions(actions)
-        if math.isnan(self.run(self.plant, self.batch, self.scratch, 0, self.num_envs, STEP)):
+        if math.isnan(self.run(self.plant, self.batch, self.scratch, 0, self.blocks, STEP)):
             raise self.not_finite()
         return self.batch.costs.copy()
 
-    def forecasts(self, first: int, end: int) -> NDArray[np.float64]:
-        """Indexed by environment, lead and series."""
-        out = np.empty((end - first, self.scenario.forecast_steps, self.batch.series.shape[1]))
-        self._look_ahead(self.plant, self.batch, first, out)
-        return out
+    def forecasts(self, env: int | None) -> NDArray[np.float64]:
+        """Indexed by lead and series; with None, by environment first."""
+        block = 0 if env is None else env // WIDTH
+        count = self.num_envs if env is None else min(self.num_envs - block * WIDTH, WIDTH)
+        out = np.empty((count, self.scenario.forecast_steps, self.batch.series.shape[1]))
+        self._look_ahead(self.plant, self.batch, block, out)
+        return out if env is None else out[env % WIDTH].copy()
 
     def save(self) -> Snapshot:
-        batch = self.batch
-        return Snapshot(batch.state.copy(), batch.first_rows.copy(), batch.keys.copy())
+        return Snapshot(self.rows(), self.batch.first_rows.copy(), self.batch.keys.copy())
 
     def restore(self, snapshot: Snapshot) -> None:
         batch = self.batch
         same = np.array_equal(batch.keys, snapshot.keys)
         if not (same and np.array_equal(batch.first_rows, snapshot.first_rows)):
             batch.keys[:], batch.first_rows[:] = snapshot.keys, snapshot.first_rows
-            batch.state[:] = self._initial
             self._run(START)
         self.refresh(snapshot.state)
 
-    def refresh(self, state: NDArray[np.float64]) -> None:
-        self.batch.state[:] = state
+    def refresh(self, rows: NDArray[np.float64]) -> None:
+        mirrored = rows[np.minimum(np.arange(self.blocks * WIDTH), self.num_envs - 1)]
+        self.batch.state[:] = mirrored.reshape(self.blocks, WIDTH, -1).swapaxes(1, 2)
         self._run(REFRESH)

@@ -65,8 +65,9 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         self._with_ledger = ledger
         self._generators: list[np.random.Generator] = []
         self._ended = np.zeros(num_envs, bool)
-        edges = np.linspace(0, num_envs, min(threads, num_envs) + 1).astype(int).tolist()
-        self._shares = [(runner.simulator.scratch.copy(), *ends) for ends in pairwise(edges)]
+        blocks = runner.simulator.blocks
+        edges = np.linspace(0, blocks, min(threads, blocks) + 1).astype(int).tolist()
+        self._shares = [(runner.simulator.new_scratch(), *ends) for ends in pairwise(edges)]
 
     def reset(
         self,
@@ -154,7 +155,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
 
     def ledger(self) -> dict[str, Array]:
         """Each environment's last step, itemised."""
-        return self._runner.site.ledger(self._runner.simulator.batch.state)
+        return self._runner.site.ledger(self._runner.simulator.rows())
 
     def save_state(self) -> SavedState:
         return self._runner.save(self._generators)

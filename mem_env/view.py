@@ -193,18 +193,14 @@ class View:
 
 def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
     """The view of one environment, or with None of the whole batch."""
-    batch = simulator.batch
-    if env is None:
-        forecasts, pick = simulator.forecasts(0, simulator.num_envs), slice(None)
-    else:
-        forecasts, pick = simulator.forecasts(env, env + 1)[0], env  # type: ignore[assignment]
+    pick = slice(None) if env is None else env
     return View(
         simulator.scenario,
-        batch.observations[pick].copy(),
+        simulator.batch.observations[pick].copy(),
         (simulator.episode_steps - simulator.steps[pick]).astype(int)[()],
         simulator.plant,
-        batch.state[pick].copy(),
-        forecasts,
+        simulator.rows() if env is None else simulator.row(env),
+        simulator.forecasts(env),
         past,
     )
 
@@ -233,11 +229,12 @@ class Imagined:
         )
         self._simulator = simulator = Simulator(scenario, plant, series, len(rows))
         simulator.batch.first_rows[:] = np.arange(len(rows)) * len(leads)
-        for index in np.flatnonzero(plant.channels["kind"] == OUTAGE):
-            simulator.batch.draws[:, :, index] = rows[:, plant.channels["slot"][index], None]
-        if scenario.reserve:
-            offer = np.maximum(view._slot("reserve.next_offer_kw"), 1e-300)
-            simulator.batch.draws[:, 0, rules["call_channel"][0]] = view.called_kw / offer
+        outages = np.flatnonzero(plant.channels["kind"] == OUTAGE)
+        offer = np.maximum(view._slot("reserve.next_offer_kw"), 1e-300)
+        for env, called_share in enumerate(np.atleast_1d(view.called_kw / offer)):
+            simulator.draws(env)[:, outages] = rows[env, plant.channels["slot"][outages]]
+            if scenario.reserve:
+                simulator.draws(env)[0, rules["call_channel"][0]] = called_share
         rows[:, STEP_SLOT] = 0
         simulator.refresh(rows)
 
@@ -250,8 +247,8 @@ class Imagined:
 
     def read(self, name: str) -> Any:
         """One entry of `View.state`, without the work of a whole view."""
-        values = self._simulator.batch.state[:, self._simulator.scenario.layout.reported[name]]
-        return values[0] if self._is_single else values.copy()
+        values = self._simulator.column(self._simulator.scenario.layout.reported[name])
+        return values[0] if self._is_single else values
 
     def step(self, action: ArrayLike) -> Any:
         """Returns the cost."""

@@ -146,11 +146,11 @@ def _play(
 ) -> Outcome:
     site, simulator, steps = runner.site, runner.simulator, runner.simulator.episode_steps
     actions = np.empty((steps, len(site.scenario.actions)), np.float32)
-    states, costs = np.empty((steps, simulator.batch.state.shape[1])), np.empty(steps)
+    states, costs = np.empty((steps, len(site.plant.initial))), np.empty(steps)
     for step in range(steps):
         actions[step] = decide(step)
         costs[step] = simulator.step(actions[step : step + 1])[0]
-        states[step] = simulator.batch.state[0]
+        states[step] = simulator.row(0)
     slots = site.scenario.layout.reported
     totals = {name: math.fsum(states[:, slots[name]]) + 0.0 for name in TOTALS}
     start = pd.Timestamp(runner.episodes[episode].start)

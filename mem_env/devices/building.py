@@ -6,12 +6,12 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals, zone_at
 from mem_env.kernel.records import (
     ZERO_SLOT,
     Record,
-    Row,
     State,
     clip,
     inlined,
@@ -124,13 +124,13 @@ class Building(NodeDevice):
 
 
 @inlined
-def _gains(house: Record, row: Row) -> float:
+def _gains(house: Record, row: Row) -> Lanes:
     internal = value(house.internal_gains, row) * value(house.occupancy, row)
     return internal + value(house.solar_gains, row)
 
 
 @inlined
-def steady_heat(house: Record, row: Row) -> float:
+def steady_heat(house: Record, row: Row) -> Lanes:
     """The heat, or minus the cold, that keeps the building at the edge of its band."""
     outdoor, gains = value(house.outdoor, row), _gains(house, row)
     heat = (value(house.low, row) - outdoor) * house.conductance - gains

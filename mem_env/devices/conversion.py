@@ -1,17 +1,27 @@
 """The physics of a converter: commitment, ramps, its curve and its costs."""
 
-from mem_env.devices.curve import input_at, load_for, nearest_mode, output_at, valve_for
+from mem_env.devices.curve import (
+    along_row,
+    follow_curve,
+    input_at,
+    load_for,
+    nearest_mode,
+    output_at,
+    valve_for,
+)
+from mem_env.kernel.lanes import Lanes, Mask, Row, any_of, floor, where
 from mem_env.kernel.ledger import totals
 from mem_env.kernel.records import (
     TOLERANCE,
     ZERO_SLOT,
     Record,
-    Row,
     State,
+    Tables,
     clip,
     inlined,
     parameters,
     project,
+    shared,
     value,
 )
 
@@ -37,122 +47,125 @@ converter_at = STATE.at
 
 
 @inlined
-def output_factor(unit: Record, row: Row) -> float:
+def output_factor(unit: Record, row: Row) -> Lanes:
     return max(unit.base_factor + value(unit.factor_change, row), LEAST_OUTPUT_FACTOR)
 
 
-@inlined
-def _follow_tables(unit: Record, state: Record, tables: Row) -> None:
-    """Find the point on the tables. The valve gives way only where the ramps leave no choice."""
-    level, valve = state.output_kw, state.valve * (unit.positions - 1)
-    if unit.positions > 1:
-        least = output_at(unit, tables, 0, 0.0, valve)
-        most = output_at(unit, tables, 0, unit.points - 1.0, valve)
-        level = clip(clip(level, least, most), state.low, state.high)
-        if level < least or level > most:
-            valve = valve_for(unit, tables, level, valve, 0 if level < least else unit.points - 1)
-        state.output_kw, state.valve = level, valve / (unit.positions - 1)
+@shared
+def _follow_tables(
+    unit: Record, state: Record, tables: Tables, level: Lanes, moves: Mask
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The input and rated outputs. The valve gives way only where the ramps leave no choice."""
+    valve = state.valve * (unit.positions - 1)
+    least, most = along_row(unit, tables, 0, valve), along_row(unit, tables, unit.points - 1, valve)
+    level = clip(clip(level, least, most), state.low, state.high)
+    forced = moves & ((level < least) | (level > most))
+    if any_of(forced):
+        other = valve_for(unit, tables, level, valve, where(level < least, 0.0, unit.points - 1.0))
+        valve = where(forced, other, valve)
+        state.valve = where(forced, other / (unit.positions - 1), state.valve)
     load = load_for(unit, tables, level, valve)
-    state.input_kw = input_at(unit, tables, load)
-    if unit.output_count > 1:
-        state.to_1_kw = output_at(unit, tables, 1, load, valve) * state.factor
-    if unit.output_count > 2:
-        state.to_2_kw = output_at(unit, tables, 2, load, valve) * state.factor
+    second = output_at(unit, tables, 1, load, valve) if unit.output_count > 1 else 0.0
+    third = output_at(unit, tables, 2, load, valve) if unit.output_count > 2 else 0.0
+    return input_at(unit, tables, load), level, second, third
 
 
 @inlined
-def _feed(unit: Record, state: Record, row: Row, sign: float) -> None:
-    row[unit.zone_0] += sign * state.to_0_kw
-    if unit.input_zone != ZERO_SLOT:
-        row[unit.input_zone] -= sign * state.input_kw
-    if unit.output_count > 1:
-        row[unit.zone_1] += sign * state.to_1_kw
-        if unit.output_count > 2:
-            row[unit.zone_2] += sign * state.to_2_kw
-
-
-@inlined
-def _run_at(unit: Record, state: Record, row: Row, tables: Row, level: float) -> None:
-    state.output_kw = level
+def _run_at(
+    unit: Record, state: Record, row: Row, tables: Tables, level: Lanes, moves: Mask
+) -> None:
+    """Move the lanes in `moves` to this first output, and feed the change into the zones."""
     if unit.is_straight:
         above = level - unit.min_kw
-        state.input_kw = unit.min_input + unit.input_slope * above
-        if unit.output_count > 1:
-            state.to_1_kw = (unit.min_1 + unit.slope_1 * above) * state.factor
-            state.to_2_kw = (unit.min_2 + unit.slope_2 * above) * state.factor
+        drawn = unit.min_input + unit.input_slope * above
+        second, third = unit.min_1 + unit.slope_1 * above, unit.min_2 + unit.slope_2 * above
+    elif unit.positions == 1:
+        drawn, second, third = follow_curve(unit, tables, level)
     else:
-        _follow_tables(unit, state, tables)
-    state.to_0_kw = state.output_kw * state.factor
-    _feed(unit, state, row, 1.0)
+        drawn, level, second, third = _follow_tables(unit, state, tables, level, moves)
+    state.output_kw = where(moves, level, state.output_kw)
+    drawn, fed = where(moves, drawn, state.input_kw), state.output_kw * state.factor
+    if unit.input_zone != ZERO_SLOT:
+        row[unit.input_zone] -= drawn - state.input_kw
+    row[unit.zone_0] += fed - state.to_0_kw
+    state.input_kw, state.to_0_kw = drawn, fed
+    if unit.output_count > 1:
+        fed = where(moves, second * state.factor, state.to_1_kw)
+        row[unit.zone_1] += fed - state.to_1_kw
+        state.to_1_kw = fed
+    if unit.output_count > 2:
+        fed = where(moves, third * state.factor, state.to_2_kw)
+        row[unit.zone_2] += fed - state.to_2_kw
+        state.to_2_kw = fed
 
 
 @inlined
-def _commit(unit: Record, state: Record, asked: float) -> None:
+def _commit(unit: Record, state: Record, asked: Lanes) -> Mask:
     """Decide whether a switched unit runs. `high` is negative if it may not."""
-    state.was_on = state.on
-    wanted, free = asked > unit.on_above, state.locked_steps == 0
-    if state.on:
-        stop_limit = max(unit.min_kw, unit.ramp_down) + TOLERANCE * unit.max_kw
-        state.on = wanted or not (free and state.output_kw <= stop_limit)
-    elif free and state.starts_today < unit.max_starts:
-        state.high = max(unit.min_kw, unit.ramp_up)
-        state.on = wanted
-    else:
-        state.high = -1.0
-    if not state.available:
-        state.on, state.high = 0.0, -1.0
+    was_on, wanted, free = state.on > 0, asked > unit.on_above, state.locked_steps == 0
+    stop_limit = max(unit.min_kw, unit.ramp_down) + TOLERANCE * unit.max_kw
+    must_run = was_on & ~(free & (state.output_kw <= stop_limit))
+    may_run = (state.available > 0) & (was_on | (free & (state.starts_today < unit.max_starts)))
+    runs = may_run & (wanted | must_run)
+    state.high = where(may_run, where(was_on, state.high, max(unit.min_kw, unit.ramp_up)), -1.0)
+    state.was_on, state.on = was_on, runs
+    return runs
 
 
 @inlined
-def apply_converter(unit: Record, row: Row, tables: Row) -> None:
+def _left_by_other_mode(unit: Record, row: Row, other_input: int, high: Lanes) -> Lanes:
+    if other_input == ZERO_SLOT:
+        return high
+    return max(unit.max_kw * (1 - row[other_input] / unit.max_input), 0.0)
+
+
+@inlined
+def apply_converter(unit: Record, row: Row, tables: Tables) -> None:
     state, asked = converter_at(row, unit.slot), row[unit.setpoint]
     state.factor = output_factor(unit, row)
     state.low = max(unit.min_kw, state.output_kw - unit.ramp_down) * state.available
     state.high = min(unit.max_kw, state.output_kw + unit.ramp_up) * state.available
-    if unit.is_switched:
-        _commit(unit, state, asked)
-        if not state.on:
-            state.output_kw = state.input_kw = state.to_0_kw = state.to_1_kw = state.to_2_kw = 0.0
-            state.valve = row[unit.valve_setpoint]
-            totals(row).projection += asked * unit.per_max_kw
-            return
-    high = state.high
-    if unit.yields_to != ZERO_SLOT:
-        high = max(unit.max_kw * (1 - row[unit.yields_to] / unit.max_input), 0.0)
+    runs = _commit(unit, state, asked) if unit.is_switched else state.available > 0
+    high = _left_by_other_mode(unit, row, unit.yields_to, state.high)
     level = project(asked, state.low, high, unit.max_kw)
     if unit.discrete:
         slack = TOLERANCE * unit.max_kw
         level = nearest_mode(unit, tables, asked, state.low - slack, high + slack)
-    state.valve = row[unit.valve_setpoint]
-    _run_at(unit, state, row, tables, level)
+    state.output_kw = state.input_kw = state.to_0_kw = 0.0
+    if unit.output_count > 1:
+        state.to_1_kw = state.to_2_kw = 0.0
+    if unit.positions > 1:
+        state.valve = row[unit.valve_setpoint]
+    _run_at(unit, state, row, tables, level, runs)
     totals(row).projection += abs(state.output_kw - asked) * unit.per_max_kw
 
 
 @inlined
-def adjust_converter(unit: Record, row: Row, tables: Row, noticeable_kw: float) -> None:
+def adjust_converter(
+    unit: Record, row: Row, tables: Tables, surplus: Lanes, noticeable_kw: float
+) -> None:
     """Follow the surplus at the first output's zone. A balancer may start, but never stops."""
-    state, surplus = converter_at(row, unit.slot), row[unit.zone_0]
-    if unit.is_switched and not state.on:
-        if not (unit.auto_start and surplus < -noticeable_kw and state.high >= 0):
-            return
-        state.on = 1.0
-    high = state.high
-    if unit.shares_with != ZERO_SLOT:
-        high = max(unit.max_kw * (1 - row[unit.shares_with] / unit.max_input), 0.0)
+    state, moves = converter_at(row, unit.slot), abs(surplus) > 0
+    if unit.is_switched:
+        starts = unit.auto_start & (surplus < -noticeable_kw) & (state.high >= 0)
+        state.on = (state.on > 0) | starts
+        moves &= state.on > 0
+    if not any_of(moves):
+        return
+    high = _left_by_other_mode(unit, row, unit.shares_with, state.high)
     level = clip(state.output_kw - surplus / state.factor, state.low, high)
-    _feed(unit, state, row, -1.0)
-    _run_at(unit, state, row, tables, level)
+    _run_at(unit, state, row, tables, level, moves)
 
 
 @inlined
-def _chord_of_square(unit: Record, level: float) -> float:
+def _chord_of_square(unit: Record, level: Lanes) -> Lanes:
     width = unit.max_kw / QUADRATIC_CHORDS
-    left = width * min(int(level / width), QUADRATIC_CHORDS - 1)
+    left = width * min(floor(level / width), QUADRATIC_CHORDS - 1)
     return left * left + (2 * left + width) * (level - left)
 
 
 @inlined
-def settle_converter(unit: Record, row: Row, step_h: float, day_ends: bool) -> None:
+def settle_converter(unit: Record, row: Row, step_h: float, day_ends: Mask) -> None:
     state, total = converter_at(row, unit.slot), totals(row)
     input_kwh = state.input_kw * step_h
     total.fuel += input_kwh * value(unit.fuel_price, row)
@@ -163,14 +176,9 @@ def settle_converter(unit: Record, row: Row, step_h: float, day_ends: bool) -> N
     if not unit.is_switched:
         state.on = state.output_kw > 0
         return
+    starts, stops = state.on > state.was_on, state.on < state.was_on
     total.operation += state.on * unit.running_cost * step_h
-    if state.on > state.was_on:
-        total.operation += unit.start_cost
-        state.locked_steps = unit.min_up
-        state.starts_today += 1
-    elif state.on < state.was_on:
-        total.operation += unit.stop_cost
-        state.locked_steps = unit.min_down
-    state.locked_steps = max(state.locked_steps - 1, 0.0)
-    if day_ends:
-        state.starts_today = 0.0
+    total.operation += starts * unit.start_cost + stops * unit.stop_cost
+    locked = where(starts, unit.min_up, where(stops, unit.min_down, state.locked_steps))
+    state.locked_steps = max(locked - 1, 0.0)
+    state.starts_today = where(day_ends, 0.0, state.starts_today + starts)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from mem_env.devices.converter import Converter
 from mem_env.devices.storage import Storage
+from mem_env.kernel.lanes import Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import Record, Records, Row, inlined, parameters
+from mem_env.kernel.records import Record, Records, inlined, parameters
 
 if TYPE_CHECKING:
     from mem_env.scenario.model import Scenario

@@ -8,9 +8,10 @@ from mem_env.devices.flexible import (
     flexible_parameters,
     lost_utility_per_h,
 )
+from mem_env.kernel.lanes import Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import Record, Row, inlined, project, value
+from mem_env.kernel.records import Record, Tables, inlined, project, value
 from mem_env.scenario.fields import Share
 
 CURTAILABLE = flexible_parameters("min_share")
@@ -29,7 +30,7 @@ class Curtailable(FlexibleDemand):
 
 
 @inlined
-def apply_curtailable(load: Record, row: Row, tables: Row, step_h: float) -> None:
+def apply_curtailable(load: Record, row: Row, tables: Tables, step_h: float) -> None:
     state = flexible_at(row, load.slot)
     state.demand_kw = max(value(load.demand, row), 0.0)
     state.served_kw = state.demand_kw * project(row[load.setpoint], load.min_share, 1.0, 1.0)

@@ -6,8 +6,9 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
-from mem_env.kernel.records import Record, Row, State, clip, inlined, parameters
+from mem_env.kernel.records import Record, State, Tables, clip, inlined, parameters
 from mem_env.scenario.fields import NonNegative, NonNegativeSignal, WrongKeyError
 
 STATE = State("served_kw demand_kw owed_kwh")
@@ -48,7 +49,7 @@ class FlexibleDemand(NodeDevice):
 
 
 @inlined
-def lost_utility_per_h(load: Record, row: Row, tables: Row) -> float:
+def lost_utility_per_h(load: Record, row: Row, tables: Tables) -> Lanes:
     state = flexible_at(row, load.slot)
     cut, width, lost = state.demand_kw - state.served_kw, state.demand_kw / load.segments, 0.0
     for segment in range(load.segments):

@@ -3,12 +3,12 @@
 from typing import Literal
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
 from mem_env.kernel.records import (
     ZERO_SLOT,
     Record,
-    Row,
     State,
     clip,
     inlined,
@@ -75,9 +75,9 @@ def apply_grid(grid: Record, row: Row) -> None:
 
 
 @inlined
-def adjust_grid(grid: Record, row: Row) -> None:
+def adjust_grid(grid: Record, row: Row, surplus: Lanes) -> None:
     state = _at(row, grid.slot)
-    exchange = clip(state.import_kw - row[grid.zone], -grid.max_export, grid.max_import)
+    exchange = clip(state.import_kw - surplus, -grid.max_export, grid.max_import)
     row[grid.zone] += exchange - state.import_kw
     state.import_kw = exchange
 

@@ -4,8 +4,9 @@ import math
 from typing import Literal
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Row
 from mem_env.kernel.layout import Layout
-from mem_env.kernel.records import Record, Row, inlined, parameters, value
+from mem_env.kernel.records import Record, inlined, parameters, value
 from mem_env.scenario.fields import Efficiency, NonNegativeSignal
 
 LOAD = parameters(indices="slot zone", signals="demand")

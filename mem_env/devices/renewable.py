@@ -3,9 +3,10 @@
 from typing import Literal
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import Record, Row, State, clip, inlined, parameters, project, value
+from mem_env.kernel.records import Record, State, clip, inlined, parameters, project, value
 from mem_env.scenario.fields import NonNegative, NonNegativeSignal
 
 RENEWABLE = parameters("curtailment_cost", "slot zone setpoint", signals="available")
@@ -49,9 +50,9 @@ def apply_renewable(plant: Record, row: Row) -> None:
 
 
 @inlined
-def adjust_renewable(plant: Record, row: Row) -> None:
+def adjust_renewable(plant: Record, row: Row, surplus: Lanes) -> None:
     state = _at(row, plant.slot)
-    output = clip(state.output_kw - row[plant.zone], 0.0, state.available_kw)
+    output = clip(state.output_kw - surplus, 0.0, state.available_kw)
     row[plant.zone] += output - state.output_kw
     state.output_kw = output
 

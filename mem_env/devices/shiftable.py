@@ -8,9 +8,10 @@ from mem_env.devices.flexible import (
     flexible_parameters,
     lost_utility_per_h,
 )
+from mem_env.kernel.lanes import Lanes, Row, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import Record, Row, inlined, project, value
+from mem_env.kernel.records import Record, Tables, inlined, project, value
 from mem_env.scenario.fields import NonNegative, Positive
 
 SHIFTABLE = flexible_parameters("max_extra max_owed max_ahead value")
@@ -53,11 +54,11 @@ class Shiftable(FlexibleDemand):
 
 
 @inlined
-def apply_shiftable(load: Record, row: Row, tables: Row, step_h: float, left_h: float) -> None:
+def apply_shiftable(load: Record, row: Row, tables: Tables, step_h: float, left_h: Lanes) -> None:
     """`left_h` is what remains of the day after this step."""
     state = flexible_at(row, load.slot)
     demand, shift = max(value(load.demand, row), 0.0), row[load.setpoint]
-    asked = shift * (load.max_extra if shift > 0 else demand)
+    asked = shift * where(shift > 0, load.max_extra, demand)
     may_owe = min(load.max_owed, load.max_extra * left_h)
     high = min(load.max_extra, (state.owed_kwh + load.max_ahead) / step_h)
     low = min(max(-demand, (state.owed_kwh - may_owe) / step_h), high)

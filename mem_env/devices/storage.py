@@ -5,9 +5,10 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from mem_env.devices.base import NodeDevice
+from mem_env.kernel.lanes import Lanes, Row, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals, zone_at
-from mem_env.kernel.records import Record, Row, State, clip, inlined, parameters, project
+from mem_env.kernel.records import Record, State, clip, inlined, parameters, project
 from mem_env.scenario.fields import (
     Efficiency,
     NonNegative,
@@ -139,8 +140,8 @@ def add_store(layout: Layout, name: str, node: str, **fields: Any) -> None:
 
 
 @inlined
-def _power_for(store: Record, change_kwh: float) -> float:
-    return change_kwh * (store.per_gain_in if change_kwh > 0 else store.per_gain_out)
+def _power_for(store: Record, change_kwh: Lanes) -> Lanes:
+    return change_kwh * where(change_kwh > 0, store.per_gain_in, store.per_gain_out)
 
 
 @inlined
@@ -158,9 +159,9 @@ def apply_storage(store: Record, row: Row) -> None:
 
 
 @inlined
-def adjust_storage(store: Record, row: Row) -> None:
+def adjust_storage(store: Record, row: Row, surplus: Lanes) -> None:
     state = _at(row, store.slot)
-    charge = clip(state.charge_kw + row[store.zone], state.low, state.high)
+    charge = clip(state.charge_kw + surplus, state.low, state.high)
     row[store.zone] -= charge - state.charge_kw
     state.charge_kw = charge
 
@@ -169,7 +170,7 @@ def adjust_storage(store: Record, row: Row) -> None:
 def settle_storage(store: Record, row: Row, step_h: float) -> None:
     state = _at(row, store.slot)
     charge = state.charge_kw
-    energy = state.idle_kwh + charge * (store.gain_in if charge > 0 else store.gain_out)
+    energy = state.idle_kwh + charge * where(charge > 0, store.gain_in, store.gain_out)
     energy = clip(energy, store.min_kwh, store.max_kwh)
     fall = state.energy_kwh - energy
     state.energy_kwh = energy

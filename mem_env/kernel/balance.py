@@ -4,9 +4,10 @@ from mem_env.devices.conversion import CONVERTER, adjust_converter
 from mem_env.devices.grid import GRID, adjust_grid
 from mem_env.devices.renewable import RENEWABLE, adjust_renewable
 from mem_env.devices.storage import STORAGE, adjust_storage
+from mem_env.kernel.lanes import Row, any_of, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals, zone_at
-from mem_env.kernel.records import TOLERANCE, Record, Row, inlined, parameters
+from mem_env.kernel.records import TOLERANCE, Record, inlined, parameters
 
 ZONE = parameters("unserved_cost waste_cost", "slot")
 BALANCER = parameters("noticeable", "kind index zone")
@@ -39,22 +40,20 @@ def compile_zones(layout: Layout) -> None:
 def balance(plant: Record, row: Row) -> None:
     """A second round takes up what the first one caused, such as a started boiler's minimum."""
     for _ in range(2):
-        converted = False
         for balancer in plant.balancers:
-            if abs(row[balancer.zone]) <= balancer.noticeable * (_DUST / TOLERANCE):
+            is_off = abs(row[balancer.zone]) > balancer.noticeable * (_DUST / TOLERANCE)
+            if not any_of(is_off):
                 continue
+            surplus = where(is_off, row[balancer.zone], 0.0)
             if balancer.kind == _CONVERTER:
                 unit = plant.converters[balancer.index]
-                adjust_converter(unit, row, plant.tables, balancer.noticeable)
-                converted = True
+                adjust_converter(unit, row, plant.tables, surplus, balancer.noticeable)
             elif balancer.kind == _STORAGE:
-                adjust_storage(plant.storages[balancer.index], row)
+                adjust_storage(plant.storages[balancer.index], row, surplus)
             elif balancer.kind == _GRID:
-                adjust_grid(plant.grids[balancer.index], row)
+                adjust_grid(plant.grids[balancer.index], row, surplus)
             else:
-                adjust_renewable(plant.renewables[balancer.index], row)
-        if not converted:
-            return
+                adjust_renewable(plant.renewables[balancer.index], row, surplus)
 
 
 @inlined

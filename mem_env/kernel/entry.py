@@ -13,24 +13,34 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from mem_env.forecasts import forecast, published_steps
+from mem_env.forecasts import forecast
 from mem_env.kernel.draws import draw_episode
+from mem_env.kernel.lanes import WIDTH, Lanes, any_of, as_row, gather, lane_numbers, scatter
 from mem_env.kernel.ledger import clock
+from mem_env.kernel.opening import (
+    announce,
+    begin_episode,
+    commit_baseline,
+    forecast_inputs,
+    observe,
+)
 from mem_env.kernel.plant import Plant
-from mem_env.kernel.records import JIT_OPTIONS, Row
-from mem_env.kernel.step import advance, all_finite, announce, commit_baseline, observe
+from mem_env.kernel.records import JIT_OPTIONS, Records, inlined
+from mem_env.kernel.step import advance
 
-# STEP advances every environment whose episode is not over. The others act where `chosen` is set:
-# START opens an episode, and REFRESH rebuilds the observation from a state that was put in place.
+# STEP advances the environments. START opens an episode in those that are `chosen`, and REFRESH
+# rebuilds the observations from a state that was put in place.
 STEP, START, REFRESH = range(3)
 
 
 class Batch(NamedTuple):
-    """The arrays of a batch of environments. All but `series` have a row for each."""
+    """The arrays of a batch of environments. All but the first three have a row for each."""
 
     series: NDArray[np.float64]
     state: NDArray[np.float64]
+    """Indexed by block, slot and lane. Spare lanes mirror the last environment."""
     draws: NDArray[np.float32]
+    """Indexed by block, step, channel and lane."""
     first_rows: NDArray[np.int64]
     keys: NDArray[np.uint64]
     chosen: NDArray[np.bool_]
@@ -39,60 +49,64 @@ class Batch(NamedTuple):
     costs: NDArray[np.float64]
 
 
+@inlined
+def _envs_of(batch: Batch, block: int) -> Lanes:
+    return min(block * WIDTH + lane_numbers(), len(batch.costs) - 1)
+
+
+@inlined
+def _all_finite(values: Records) -> bool:
+    finite = True
+    for each in values.flat:
+        finite &= abs(each) < math.inf
+    return finite
+
+
 def _entry_points(source_hash: str) -> tuple[Any, Any]:
     # Numba's cache watches only the file of the function, not of what it calls. It does hash
     # closure variables, so naming `source_hash` rebuilds the kernel whenever any part changes.
 
-    def run(plant: Plant, batch: Batch, scratch: Row, first: int, end: int, mode: int) -> float:
-        """Returns the cost of the last environment, or NaN if an action is not finite."""
+    def run(plant: Plant, batch: Batch, scratch: Records, first: int, end: int, mode: int) -> float:
+        """Run a range of blocks. Returns the first cost, or NaN if an action is not finite."""
         _ = source_hash
-        rules, series, cost = plant.rules[0], batch.series, 0.0
-        if mode == STEP and not all_finite(batch.actions, first, end):
+        if mode == STEP and not _all_finite(batch.actions[first * WIDTH : end * WIDTH]):
             return math.nan
-        for env in range(first, end):
-            row, draws, first_row = batch.state[env], batch.draws[env], batch.first_rows[env]
+        for block in range(first, end):
+            row, envs = as_row(batch.state[block]), _envs_of(batch, block)
+            due = clock(row).step < 0
             if mode == STEP:
-                step = int(clock(row).step)
-                if step >= rules.episode_steps:
+                if not any_of(clock(row).step < plant.rules[0].episode_steps):
                     continue
-                cost = advance(plant, rules, row, batch.actions[env], series[first_row + step])
-                batch.costs[env] = cost
-            elif not batch.chosen[env]:
-                continue
+                scatter(batch.costs, envs, 0, advance(plant, batch, row, envs))
+                for market in plant.day_ahead:
+                    due = clock(row).step_of_day == market.gate_step
             elif mode == START:
-                draw_episode(plant.channels, batch.keys[env], series, first_row, draws)
-            now = first_row + int(clock(row).step)
-            if mode != REFRESH and len(plant.day_ahead):
-                commit_baseline(plant, row, series, now, draws, scratch, mode == START)
-            announce(plant, rules, row, draws)
-            observe(plant, row, series, now, draws, batch.observations[env])
-        return cost
+                due = gather(batch.chosen, envs, 0) > 0
+                begin_episode(plant, row, gather(batch.first_rows, envs, 0), due)
+                for env in range(block * WIDTH, min((block + 1) * WIDTH, len(batch.costs))):
+                    if batch.chosen[env]:
+                        key, first_row = batch.keys[env], batch.first_rows[env]
+                        draws = batch.draws[block, :, :, env % WIDTH]
+                        draw_episode(plant.channels, key, batch.series, first_row, draws)
+            sources, now = forecast_inputs(plant, batch, row, envs)
+            if len(plant.day_ahead):
+                commit_baseline(plant, row, sources, now, as_row(scratch), due, mode == START)
+            announce(plant, row, batch.state[block], batch.draws, now[1])
+            observe(plant, row, sources, now, batch.observations, envs)
+        return batch.costs[first * WIDTH]
 
     def look_ahead(plant: Plant, batch: Batch, first: int, out: NDArray[np.float64]) -> None:
-        """Fill `out`, indexed by environment from `first`, lead and series, with forecasts."""
+        """Fill `out`, indexed by environment from block `first` on, lead and series."""
         _ = source_hash
-        rules = plant.rules[0]
-        for index in range(len(out)):
-            time, draws = clock(batch.state[first + index]), batch.draws[first + index]
-            step, published = int(time.step), published_steps(rules, time.step_of_day)
-            now, day = batch.first_rows[first + index] + step, rules.steps_per_day
-            for lead in range(out.shape[1]):
+        count, leads, columns = out.shape
+        for block in range(first, first + (count + WIDTH - 1) // WIDTH):
+            envs = _envs_of(batch, block)
+            sources, now = forecast_inputs(plant, batch, as_row(batch.state[block]), envs)
+            place = (envs - first * WIDTH) * (leads * columns)
+            for lead in range(leads):
                 for model in plant.forecasts:
-                    out[index, lead, model.column] = (
-                        0.0
-                        if model.is_hidden
-                        else forecast(
-                            model,
-                            lead,
-                            batch.series,
-                            now,
-                            draws,
-                            step,
-                            published,
-                            day,
-                            plant.tables,
-                        )
-                    )
+                    expected = 0.0 if model.is_hidden else forecast(model, lead, sources, now)
+                    scatter(out, place, lead * columns + model.column, expected)
 
     return run, look_ahead
 
@@ -132,7 +146,7 @@ def _dispatchers(plant: Any, batch: Any) -> tuple[Any, Any]:
     integer = numba.int64
     with event.install_listener("numba:compile", _SayCompiling()):
         return (
-            _compile(run, plant, batch, numba.float64[::1], integer, integer, integer),
+            _compile(run, plant, batch, numba.float64[:, ::1], integer, integer, integer),
             _compile(look_ahead, plant, batch, integer, numba.float64[:, :, ::1]),
         )
 

@@ -1,6 +1,7 @@
 """The slots that every environment has: its clock, and the totals of the last step."""
 
-from mem_env.kernel.records import FIRST_FREE_SLOT, Record, Row, State, inlined
+from mem_env.kernel.lanes import Row
+from mem_env.kernel.records import FIRST_FREE_SLOT, Record, State, inlined
 
 COST_ITEMS = (
     "energy",

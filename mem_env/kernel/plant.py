@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from mem_env.forecasts import FORECAST
 from mem_env.kernel import draws
 from mem_env.kernel.balance import BALANCER, ZONE, compile_zones
 from mem_env.kernel.layout import ACTION, OBSERVED_SLOT, Layout, ObservationEntry, record_array
-from mem_env.kernel.records import Records, Row, parameters
+from mem_env.kernel.records import Records, Tables, parameters
 from mem_env.markets.baseline import SUPPLIER, compile_suppliers
 from mem_env.markets.day_ahead import DAY_AHEAD
 from mem_env.markets.demand_response import DEMAND_RESPONSE, EVENT_SERIES, NOTICE_H
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from mem_env.timeline import Timeline
 
 RULES = parameters(
-    "step_h publish_step",
+    "step_h publish_step first_step_of_week",
     "steps_per_day episode_steps series_slot metered_zone clock_table call_channel first_outage",
 )
 OBSERVED_FORECAST = parameters("centre factor", "column lead")
@@ -42,7 +43,8 @@ OBSERVED_FORECAST = parameters("centre factor", "column lead")
 
 class Plant(NamedTuple):
     rules: Records
-    tables: Row
+    initial: Tables
+    tables: Tables
     forecasts: Records
     baseline_forecasts: Records
     observed_forecasts: Records
@@ -217,10 +219,14 @@ def build_plant(scenario: Scenario, timeline: Timeline) -> tuple[Plant, list[Obs
             observed.append({"column": column, "lead": lead, "centre": centre, "factor": 1 / scale})
     needed = [name in scenario.physical_series for name in scenario.series_names]
     plant = Plant(
+        initial=np.array(layout.initial),
         tables=np.array(layout.tables),
         forecasts=forecasts,
         baseline_forecasts=forecasts[np.array(needed, bool)],
         observed_forecasts=record_array(OBSERVED_FORECAST, observed),
         **{field: layout.array(kind) for field, kind in _LAID_OUT.items()},
     )
+    local = timeline.start + timedelta(hours=scenario.file.utc_offset_h)
+    monday = local.replace(hour=0, minute=0, second=0) - timedelta(days=local.weekday())
+    plant.rules["first_step_of_week"] = (local - monday) // scenario.step
     return plant, entries

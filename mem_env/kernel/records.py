@@ -1,7 +1,7 @@
 """How the kernel sees memory.
 
-All that changes in an environment is one float64 row. A device owns a run of slots in it and
-reads them as a named record. Parameters are arrays of records that hold slot numbers.
+All that changes in an environment is one row of slots. A device owns a run of them and reads them
+by name. Parameters, which all environments share, are arrays of records that hold slot numbers.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Row: TypeAlias = NDArray[np.float64]
+from mem_env.kernel.lanes import Lanes, Row, fields_at, where
+
+Tables: TypeAlias = NDArray[np.float64]
 Record: TypeAlias = Any
 Records: TypeAlias = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +32,16 @@ SIGNAL = np.dtype([("slot", np.uint64), ("scale", np.float64)])
 
 def inlined(function: Function) -> Function:
     """Compile a part of the kernel. It can be called from compiled code only."""
-    return numba.njit(**JIT_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True})(function)
+    options: Any = JIT_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    return compiled
+
+
+def shared(function: Function) -> Function:
+    """As `inlined`, but built once for all its callers, which shortens compilation."""
+    options: Any = JIT_OPTIONS | {"no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    return compiled
 
 
 def parameters(numbers: str = "", indices: str = "", flags: str = "", signals: str = "") -> Any:
@@ -45,35 +55,23 @@ class State:
 
     def __init__(self, fields: str) -> None:
         self.fields = tuple(fields.split())
-        record = numba.from_dtype(np.dtype([(name, np.float64) for name in self.fields], True))
-
-        def typed(context: Any, row: Any, slot: Any) -> Any:
-            def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-                data = context.make_array(signature.args[0])(context, builder, args[0]).data
-                offset = context.cast(builder, args[1], signature.args[1], numba.intp)
-                return builder.bitcast(builder.gep(data, [offset]), context.get_value_type(record))
-
-            return record(row, slot), emit
-
-        self.at: Any = intrinsic(typed)
+        self.at = fields_at(self.fields)
 
     def offset(self, field: str) -> int:
         return self.fields.index(field)
 
 
 @inlined
-def value(signal: Record, row: Row) -> float:
+def value(signal: Record, row: Row) -> Lanes:
     return signal.scale * row[signal.slot]
 
 
 @inlined
-def clip(x: float, low: float, high: float) -> float:
+def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return min(max(x, low), high)
 
 
 @inlined
-def project(x: float, low: float, high: float, span: float) -> float:
+def project(x: Lanes, low: Lanes, high: Lanes, span: Lanes) -> Lanes:
     """Clip a set-point. Within rounding of a limit, it counts as on that limit."""
-    if x <= low + ROUNDING * span:
-        return low
-    return high if x >= high - ROUNDING * span else x
+    return where(x <= low + ROUNDING * span, low, where(x >= high - ROUNDING * span, high, x))

@@ -1,6 +1,4 @@
-"""One step of one environment, from its action to its next observation."""
-
-import math
+"""One step, from the action to its cost."""
 
 from mem_env.devices.building import add_building_room, apply_building, settle_building
 from mem_env.devices.conversion import apply_converter, settle_converter
@@ -11,14 +9,11 @@ from mem_env.devices.load import apply_load
 from mem_env.devices.renewable import apply_renewable, settle_renewable
 from mem_env.devices.shiftable import apply_shiftable
 from mem_env.devices.storage import add_storage_room, apply_storage, settle_storage
-from mem_env.forecasts import forecast, published_steps
 from mem_env.kernel.balance import balance, settle_zone
+from mem_env.kernel.lanes import Lanes, Row, any_of, gather, where
 from mem_env.kernel.ledger import COSTS_END, TOTALS_END, TOTALS_SLOT, clock, zone_at
-from mem_env.kernel.records import ONE_SLOT, ZERO_SLOT, Record, Records, Row, clip, inlined
-from mem_env.markets.baseline import expected_import
+from mem_env.kernel.records import Record, Records, clip, inlined
 from mem_env.markets.day_ahead import (
-    HOURS,
-    announce_nomination,
     day_ahead_at,
     settle_imbalance,
     start_market_day,
@@ -26,16 +21,16 @@ from mem_env.markets.day_ahead import (
 )
 from mem_env.markets.demand_response import settle_event
 from mem_env.markets.headroom import add_boiler_room, converter_headroom
-from mem_env.markets.reserve import announce_reserve, reserve_at, settle_reserve, take_offer
+from mem_env.markets.reserve import reserve_at, settle_reserve, take_offer
 from mem_env.networks.flow import solve_network
-
-OBSERVATION_LIMIT = 10.0
 
 
 @inlined
-def _apply_action(plant: Record, rules: Record, row: Row, action: Records) -> None:
+def _apply_action(
+    plant: Record, rules: Record, row: Row, actions: Records, action_at: Lanes
+) -> None:
     for index, entry in enumerate(plant.actions):
-        share = clip(action[index], -1.0, 1.0)
+        share = clip(gather(actions, action_at, index), -1.0, 1.0)
         row[entry.slot] = entry.middle + max(share, 0.0) * entry.up + min(share, 0.0) * entry.down
     left_h = (rules.steps_per_day - 1 - clock(row).step_of_day) * rules.step_h
     for load in plant.loads:
@@ -63,7 +58,7 @@ def _settle_devices(plant: Record, rules: Record, row: Row) -> None:
         solve_network(network, plant, row, step_h)
         for grid in plant.grids:
             if network.is_ac and grid.zone == network.zone:
-                adjust_grid(grid, row)
+                adjust_grid(grid, row, row[grid.zone])
     for zone in plant.zones:
         settle_zone(zone, row, step_h)
     for renewable in plant.renewables:
@@ -82,7 +77,7 @@ def _settle_devices(plant: Record, rules: Record, row: Row) -> None:
 
 
 @inlined
-def _headroom(plant: Record, reserve: Record, row: Row) -> float:
+def _headroom(plant: Record, reserve: Record, row: Row) -> Lanes:
     for store in plant.storages:
         add_storage_room(store, row, reserve.per_call_h)
     for house in plant.buildings:
@@ -95,16 +90,18 @@ def _headroom(plant: Record, reserve: Record, row: Row) -> float:
 
 
 @inlined
-def _settle_markets(plant: Record, rules: Record, row: Row, action: Records) -> None:
+def _settle_markets(
+    plant: Record, rules: Record, row: Row, actions: Records, action_at: Lanes
+) -> None:
     for market in plant.day_ahead:
         settle_imbalance(market, row, rules.step_h)
-        bidding = market.agent_bids and day_ahead_at(row, market.slot).at_gate > 0
+        bidding = market.agent_bids and any_of(day_ahead_at(row, market.slot).at_gate > 0)
         if bidding:
-            take_nominations(market, row, action)
+            take_nominations(market, row, actions, action_at)
         for reserve in plant.reserve:
             settle_reserve(reserve, row, _headroom(plant, reserve, row), rules.step_h)
             if bidding:
-                take_offer(reserve, row, action)
+                take_offer(reserve, row, actions, action_at)
     for events in plant.demand_response:
         settle_event(events, plant.curtailables, plant.shiftables, row, rules.step_h)
 
@@ -114,123 +111,35 @@ def _tick(plant: Record, rules: Record, row: Row) -> None:
     time = clock(row)
     time.step += 1
     time.step_of_day += 1
-    if time.step_of_day < rules.steps_per_day:
+    midnight = time.step_of_day == rules.steps_per_day
+    if not any_of(midnight):
         return
-    time.step_of_day = 0.0
-    time.day_of_week = 0.0 if time.day_of_week == 6 else time.day_of_week + 1
+    time.step_of_day = where(midnight, 0.0, time.step_of_day)
+    time.day_of_week = where(time.day_of_week + midnight == 7, 0.0, time.day_of_week + midnight)
     for market in plant.day_ahead:
-        start_market_day(market, row)
+        start_market_day(market, row, midnight)
     for reserve in plant.reserve:
         state = reserve_at(row, reserve.slot)
-        state.today_kw, state.tomorrow_kw = state.tomorrow_kw, 0.0
+        state.today_kw = where(midnight, state.tomorrow_kw, state.today_kw)
+        state.tomorrow_kw = where(midnight, 0.0, state.tomorrow_kw)
 
 
 @inlined
-def advance(plant: Record, rules: Record, row: Row, action: Records, truth: Row) -> float:
+def advance(plant: Record, batch: Record, row: Row, envs: Lanes) -> Lanes:
     """Play the action against the true series of this step. Returns the cost."""
+    rules, columns = plant.rules[0], batch.series.shape[1]
     for slot in range(TOTALS_SLOT, TOTALS_END):
         row[slot] = 0.0
-    series = row[rules.series_slot :]
-    for column in range(len(truth)):
-        series[column] = truth[column]
-    _apply_action(plant, rules, row, action)
+    series_at = (gather(batch.first_rows, envs, 0) + clock(row).step) * columns
+    for column in range(columns):
+        row[rules.series_slot + column] = gather(batch.series, series_at, column)
+    action_at = envs * batch.actions.shape[1]
+    _apply_action(plant, rules, row, batch.actions, action_at)
     balance(plant, row)
     _settle_devices(plant, rules, row)
-    _settle_markets(plant, rules, row, action)
+    _settle_markets(plant, rules, row, batch.actions, action_at)
     _tick(plant, rules, row)
     cost = 0.0
     for slot in range(TOTALS_SLOT, COSTS_END):
         cost += row[slot]
     return cost
-
-
-@inlined
-def commit_baseline(
-    plant: Record, row: Row, series: Records, now: int, draws: Records, scratch: Row, starts: bool
-) -> None:
-    """Commit to the baseline: today's as an episode starts, and tomorrow's from the gate on."""
-    rules, market, time = plant.rules[0], plant.day_ahead[0], clock(row)
-    at_gate = time.step_of_day == market.gate_step
-    if not (starts or at_gate):
-        return
-    step, step_of_day = int(time.step), int(time.step_of_day)
-    first_hour = step_of_day // market.steps_per_hour if starts else HOURS
-    end_hour = 2 * HOURS if step_of_day >= market.gate_step else HOURS
-    published = published_steps(rules, step_of_day)
-    scratch[ZERO_SLOT], scratch[ONE_SLOT] = 0.0, 1.0
-    for hour in range(first_hour, end_hour):
-        total = 0.0
-        for part in range(market.steps_per_hour):
-            lead = max(hour * market.steps_per_hour + part - step_of_day, 0)
-            for model in plant.baseline_forecasts:
-                scratch[rules.series_slot + model.column] = forecast(
-                    model,
-                    lead,
-                    series,
-                    now,
-                    draws,
-                    step,
-                    published,
-                    rules.steps_per_day,
-                    plant.tables,
-                )
-            total += expected_import(plant, scratch, rules.metered_zone)
-        mean = total / market.steps_per_hour
-        row[market.hours_slot + hour] = clip(mean, -market.max_export, market.max_import)
-    for reserve in plant.reserve:
-        state = reserve_at(row, reserve.slot)
-        if starts:
-            state.today_kw = reserve.default_kw
-        if end_hour > HOURS:
-            state.tomorrow_kw = reserve.default_kw
-
-
-@inlined
-def announce(plant: Record, rules: Record, row: Row, draws: Records) -> None:
-    """Put what is known at the start of the coming step into the state."""
-    time = clock(row)
-    step, step_of_day = int(time.step), int(time.step_of_day)
-    time.day_sin = plant.tables[rules.clock_table + 2 * step_of_day]
-    time.day_cos = plant.tables[rules.clock_table + 2 * step_of_day + 1]
-    time.weekend = time.day_of_week >= 5
-    for index in range(rules.first_outage, len(plant.channels)):
-        row[plant.channels[index].slot] = draws[step, index]
-    for market in plant.day_ahead:
-        announce_nomination(market, row)
-    for reserve in plant.reserve:
-        announce_reserve(reserve, row, draws[step, rules.call_channel])
-
-
-@inlined
-def observe(
-    plant: Record, row: Row, series: Records, now: int, draws: Records, observation: Records
-) -> None:
-    rules, time = plant.rules[0], clock(row)
-    for index, entry in enumerate(plant.observed_slots):
-        scaled = (row[entry.slot] - entry.centre) * entry.factor
-        observation[index] = clip(scaled, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
-    step, published = int(time.step), published_steps(rules, time.step_of_day)
-    ahead = observation[len(plant.observed_slots) :]
-    for index, entry in enumerate(plant.observed_forecasts):
-        expected = forecast(
-            plant.forecasts[entry.column],
-            entry.lead,
-            series,
-            now,
-            draws,
-            step,
-            published,
-            rules.steps_per_day,
-            plant.tables,
-        )
-        scaled = (expected - entry.centre) * entry.factor
-        ahead[index] = clip(scaled, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
-
-
-@inlined
-def all_finite(actions: Records, first: int, end: int) -> bool:
-    finite = True
-    for env in range(first, end):
-        for index in range(actions.shape[1]):
-            finite &= math.isfinite(actions[env, index])
-    return finite

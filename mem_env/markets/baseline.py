@@ -8,8 +8,9 @@ from mem_env.devices.building import steady_heat
 from mem_env.devices.conversion import output_factor
 from mem_env.devices.converter import Converter
 from mem_env.devices.pipe import Pipe
+from mem_env.kernel.lanes import Lanes, Row, any_of
 from mem_env.kernel.layout import Layout
-from mem_env.kernel.records import ZERO_SLOT, Record, Records, Row, clip, inlined, parameters, value
+from mem_env.kernel.records import ZERO_SLOT, Record, Records, clip, inlined, parameters, value
 
 SUPPLIER = parameters(
     "per_full_kw input full_0 full_1 full_2 base_factor",
@@ -54,7 +55,7 @@ def _draw_demand(loads: Records, row: Row) -> None:
 
 
 @inlined
-def expected_import(plant: Record, row: Row, metered_zone: int) -> float:
+def expected_import(plant: Record, row: Row, metered_zone: int) -> Lanes:
     """`row` is a scratch row that holds one step's forecasts."""
     for zone in plant.zones:
         row[zone.slot] = 0.0
@@ -65,15 +66,17 @@ def expected_import(plant: Record, row: Row, metered_zone: int) -> float:
         row[renewable.zone] += max(value(renewable.available, row), 0.0)
     for house in plant.buildings:
         heat = steady_heat(house, row)
-        row[house.zone if heat > 0 else house.cooling_zone] -= abs(heat)
+        row[house.zone] -= max(heat, 0.0)
+        row[house.cooling_zone] += min(heat, 0.0)
     for unit in plant.suppliers:
-        if row[unit.zone] < 0:
+        if any_of(row[unit.zone] < 0):
             factor = output_factor(unit, row)
             load = clip(-row[unit.zone] * unit.per_full_kw / factor, 0.0, 1.0)
             if unit.input_zone != ZERO_SLOT:
                 row[unit.input_zone] -= load * unit.input
-            # An output that the unit lacks adds zero to the zero slot.
             row[unit.zone_0] += load * factor * unit.full_0
-            row[unit.zone_1] += load * factor * unit.full_1
-            row[unit.zone_2] += load * factor * unit.full_2
+            if unit.zone_1 != ZERO_SLOT:
+                row[unit.zone_1] += load * factor * unit.full_1
+            if unit.zone_2 != ZERO_SLOT:
+                row[unit.zone_2] += load * factor * unit.full_2
     return -row[metered_zone]

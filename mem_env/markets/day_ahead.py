@@ -4,9 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from mem_env.kernel.lanes import WIDTH, Lanes, Mask, Row, floor, gather, lane_numbers, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import clock, totals
-from mem_env.kernel.records import Record, Row, State, clip, inlined, parameters, value
+from mem_env.kernel.records import Record, Records, State, clip, inlined, parameters, value
 from mem_env.scenario.fields import NonNegative, Signal, Table, WrongKeyError
 
 HOURS = 24
@@ -77,12 +78,12 @@ class DayAhead(Table):
 
 
 @inlined
-def take_nominations(market: Record, row: Row, action: Row) -> None:
-    """Add the agent's offsets to tomorrow's baseline."""
-    span = market.max_import + market.max_export
+def take_nominations(market: Record, row: Row, actions: Records, action_at: Lanes) -> None:
+    """At the gate, add the agent's offsets to tomorrow's baseline."""
+    span = (market.max_import + market.max_export) * day_ahead_at(row, market.slot).at_gate
     for hour in range(HOURS):
         slot = market.hours_slot + HOURS + hour
-        offset = clip(action[market.first_bid + hour], -1.0, 1.0) * span
+        offset = clip(gather(actions, action_at, market.first_bid + hour), -1.0, 1.0) * span
         row[slot] = clip(row[slot] + offset, -market.max_export, market.max_import)
 
 
@@ -96,7 +97,9 @@ def settle_imbalance(market: Record, row: Row, step_h: float) -> None:
     if not market.has_prices:
         extra = market.margin * abs(price * deviation)
     else:
-        settled = value(market.short_price if deviation > 0 else market.long_price, row)
+        settled = where(
+            deviation > 0, value(market.short_price, row), value(market.long_price, row)
+        )
         extra = (settled - price) * deviation
         if not market.is_single:
             extra = max(extra, 0.0)
@@ -106,14 +109,16 @@ def settle_imbalance(market: Record, row: Row, step_h: float) -> None:
 
 
 @inlined
-def start_market_day(market: Record, row: Row) -> None:
-    for hour in range(HOURS):
-        row[market.hours_slot + hour] = row[market.hours_slot + HOURS + hour]
-        row[market.hours_slot + HOURS + hour] = 0.0
+def start_market_day(market: Record, row: Row, midnight: Mask) -> None:
+    for today in range(market.hours_slot, market.hours_slot + HOURS):
+        row[today] = where(midnight, row[today + HOURS], row[today])
+        row[today + HOURS] = where(midnight, 0.0, row[today + HOURS])
 
 
 @inlined
-def announce_nomination(market: Record, row: Row) -> None:
+def announce_nomination(market: Record, row: Row, block: Records) -> None:
+    """`block` is the array that `row` points into."""
     state, step_of_day = day_ahead_at(row, market.slot), clock(row).step_of_day
     state.at_gate = step_of_day == market.gate_step
-    state.next_nominated_kw = row[market.hours_slot + int(step_of_day / market.steps_per_hour)]
+    place = floor(step_of_day / market.steps_per_hour) * WIDTH + lane_numbers()
+    state.next_nominated_kw = gather(block, place, market.hours_slot * WIDTH)

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from mem_env.devices.flexible import flexible_at
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import TOLERANCE, Record, Records, Row, inlined, parameters
+from mem_env.kernel.records import TOLERANCE, Record, Records, inlined, parameters
 from mem_env.scenario.fields import NonNegative, Share, Table
 
 EVENT_SERIES = "demand_response_event"
@@ -48,7 +49,7 @@ class DemandResponse(Table):
 
 
 @inlined
-def _demand_and_served(loads: Records, row: Row) -> tuple[float, float]:
+def _demand_and_served(loads: Records, row: Row) -> tuple[Lanes, Lanes]:
     demand = served = 0.0
     for load in loads:
         if load.sheds_for_events:
@@ -64,5 +65,5 @@ def settle_event(
     cut_demand, cut_served = _demand_and_served(curtailables, row)
     shift_demand, shift_served = _demand_and_served(shiftables, row)
     allowed = (1 - market.required_share + TOLERANCE) * (cut_demand + shift_demand)
-    row[market.paid_slot] = row[market.event_slot] > 0 and cut_served + shift_served <= allowed
+    row[market.paid_slot] = (row[market.event_slot] > 0) & (cut_served + shift_served <= allowed)
     totals(row).demand_response -= row[market.paid_slot] * market.payment * step_h

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Literal
 
 from mem_env.devices.conversion import converter_at
 from mem_env.devices.converter import Converter
+from mem_env.kernel.lanes import Lanes, Row
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import zone_at
-from mem_env.kernel.records import ZERO_SLOT, Record, Records, Row, State, clip, inlined, parameters
+from mem_env.kernel.records import ZERO_SLOT, Record, Records, State, clip, inlined, parameters
 
 if TYPE_CHECKING:
     from mem_env.scenario.model import Scenario
@@ -103,7 +104,7 @@ def add_boiler_room(boiler: Record, row: Row) -> None:
 
 
 @inlined
-def converter_headroom(providers: Records, row: Row) -> float:
+def converter_headroom(providers: Records, row: Row) -> Lanes:
     """Units that share a room take it in the order of the least heat per kW of power."""
     for unit in providers:
         state, spare = converter_at(row, unit.slot), _spare_at(row, unit.spare_slot)
@@ -118,13 +119,14 @@ def converter_headroom(providers: Records, row: Row) -> float:
     headroom = 0.0
     for index, unit in enumerate(providers):
         spare, room = _spare_at(row, unit.spare_slot), row[unit.room_slot]
-        if spare.heat_per_kw == 0 or spare.power_kw == 0:
+        if unit.heat_per_kw == 0:
             headroom += spare.power_kw
             continue
         for other_index, other in enumerate(providers):
             rival = _spare_at(row, other.spare_slot)
-            ahead = (rival.heat_per_kw, other_index) < (spare.heat_per_kw, index)
-            if other.room_slot == unit.room_slot and ahead:
-                room -= rival.power_kw * rival.heat_per_kw
+            if other.room_slot == unit.room_slot:
+                tied = (rival.heat_per_kw == spare.heat_per_kw) & (other_index < index)
+                ahead = (rival.heat_per_kw < spare.heat_per_kw) | tied
+                room -= ahead * rival.power_kw * rival.heat_per_kw
         headroom += clip(room / spare.heat_per_kw, 0.0, spare.power_kw)
     return headroom

@@ -4,9 +4,10 @@ from typing import Self
 
 from pydantic import model_validator
 
+from mem_env.kernel.lanes import Lanes, Row, gather, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import clock, totals
-from mem_env.kernel.records import Record, Row, State, clip, inlined, parameters, value
+from mem_env.kernel.records import Record, Records, State, clip, inlined, parameters, value
 from mem_env.markets.day_ahead import day_ahead_at
 from mem_env.scenario.fields import NonNegative, NonNegativeSignal, Positive, Table, WrongKeyError
 
@@ -75,22 +76,22 @@ class Reserve(Table):
 
 
 @inlined
-def take_offer(reserve: Record, row: Row, action: Row) -> None:
-    offset = clip(action[reserve.bid], -1.0, 1.0) * reserve.max_kw
-    state = reserve_at(row, reserve.slot)
-    state.tomorrow_kw = clip(reserve.default_kw + offset, 0.0, reserve.max_kw)
+def take_offer(reserve: Record, row: Row, actions: Records, action_at: Lanes) -> None:
+    offset = clip(gather(actions, action_at, reserve.bid), -1.0, 1.0) * reserve.max_kw
+    state, at_gate = reserve_at(row, reserve.slot), day_ahead_at(row, reserve.market_slot).at_gate
+    state.tomorrow_kw = clip(state.tomorrow_kw + at_gate * offset, 0.0, reserve.max_kw)
 
 
 @inlined
-def announce_reserve(reserve: Record, row: Row, called_share: float) -> None:
-    state = reserve_at(row, reserve.slot)
-    in_window = reserve.first_step <= clock(row).step_of_day < reserve.end_step
-    state.next_offer_kw = state.today_kw if in_window else 0.0
+def announce_reserve(reserve: Record, row: Row, called_share: Lanes) -> None:
+    state, step_of_day = reserve_at(row, reserve.slot), clock(row).step_of_day
+    in_window = (reserve.first_step <= step_of_day) & (step_of_day < reserve.end_step)
+    state.next_offer_kw = where(in_window, state.today_kw, 0.0)
     day_ahead_at(row, reserve.market_slot).next_called_kw = state.next_offer_kw * called_share
 
 
 @inlined
-def settle_reserve(reserve: Record, row: Row, headroom_kw: float, step_h: float) -> None:
+def settle_reserve(reserve: Record, row: Row, headroom_kw: Lanes, step_h: float) -> None:
     state, market = reserve_at(row, reserve.slot), day_ahead_at(row, reserve.market_slot)
     offer, called = state.next_offer_kw, market.called_kw
     undelivered = clip(market.imbalance_kw, 0.0, called)

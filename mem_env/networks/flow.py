@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from mem_env.kernel.lanes import Lanes, Mask, Row, any_of, sqrt, where
 from mem_env.kernel.layout import Layout
 from mem_env.kernel.ledger import totals
 from mem_env.kernel.records import (
+    ONE_SLOT,
     TOLERANCE,
     Record,
     Records,
-    Row,
     State,
+    Tables,
     inlined,
     parameters,
+    shared,
 )
 from mem_env.networks.topology import Network
 
@@ -89,12 +92,12 @@ def _gather_injections(taps: Records, buses: Records, row: Row) -> None:
 
 
 @inlined
-def _dc_flow(network: Record, buses: Records, lines: Records, tables: Row, row: Row) -> None:
+def _dc_flow(network: Record, buses: Records, lines: Records, tables: Tables, row: Row) -> None:
     for line in lines:
         _line_at(row, line.slot).flow_kw = 0.0
     for index in range(1, len(buses)):
         injection = _bus_at(row, buses[index].slot).p
-        if injection != 0:
+        if any_of(abs(injection) > 0):
             factors = tables[network.ptdf + index * len(lines) :]
             for number, line in enumerate(lines):
                 _line_at(row, line.slot).flow_kw += factors[number] * injection
@@ -104,13 +107,13 @@ def _dc_flow(network: Record, buses: Records, lines: Records, tables: Row, row: 
 
 
 @inlined
-def _set_voltages(buses: Records, row: Row, voltage: float) -> None:
+def _set_voltages(buses: Records, row: Row, voltage: float, chosen: Mask) -> None:
     for bus in buses:
         state = _bus_at(row, bus.slot)
-        state.v_re, state.v_im = voltage, 0.0
+        state.v_re, state.v_im = where(chosen, voltage, state.v_re), where(chosen, 0.0, state.v_im)
 
 
-@inlined
+@shared
 def _sum_currents(buses: Records, row: Row) -> None:
     """The backward sweep: each bus gets the current on the line that feeds it."""
     for bus in buses:
@@ -125,7 +128,7 @@ def _sum_currents(buses: Records, row: Row) -> None:
 
 
 @inlined
-def _drop_voltages(buses: Records, row: Row) -> float:
+def _drop_voltages(buses: Records, row: Row, unsettled: Mask) -> Lanes:
     """The forward sweep. Returns how far the voltages moved in all."""
     moved = 0.0
     for bus in buses[1:]:
@@ -133,31 +136,31 @@ def _drop_voltages(buses: Records, row: Row) -> float:
         v_re = parent.v_re - bus.resistance * state.i_re + bus.reactance * state.i_im
         v_im = parent.v_im - bus.resistance * state.i_im - bus.reactance * state.i_re
         moved += abs(v_re - state.v_re) + abs(v_im - state.v_im)
-        state.v_re, state.v_im = v_re, v_im
+        state.v_re = where(unsettled, v_re, state.v_re)
+        state.v_im = where(unsettled, v_im, state.v_im)
     return moved
 
 
 @inlined
-def _ac_flow(network: Record, buses: Records, row: Row) -> float:
+def _ac_flow(network: Record, buses: Records, row: Row) -> Lanes:
     """Returns the losses."""
-    _set_voltages(buses, row, network.source_pu)
-    converged, sweeps = False, 0
-    while not converged and sweeps < MAX_SWEEPS:
+    unsettled, sweeps = row[ONE_SLOT] > 0, 0
+    _set_voltages(buses, row, network.source_pu, unsettled)
+    while any_of(unsettled) and sweeps < MAX_SWEEPS:
         _sum_currents(buses, row)
-        converged = _drop_voltages(buses, row) < CONVERGED_PU * len(buses)
+        unsettled &= ~(_drop_voltages(buses, row, unsettled) < CONVERGED_PU * len(buses))
         sweeps += 1
-    if not converged:
-        totals(row).flow_failed = 1.0
-        _set_voltages(buses, row, COLLAPSED_PU)
-        _sum_currents(buses, row)
+    totals(row).flow_failed = unsettled
+    _set_voltages(buses, row, COLLAPSED_PU, unsettled)
+    _sum_currents(buses, row)
     losses = 0.0
     for bus in buses[1:]:
         state, line = _bus_at(row, bus.slot), _line_at(row, bus.line_slot)
         square = state.i_re * state.i_re + state.i_im * state.i_im
         arriving = state.v_re * state.i_re + state.v_im * state.i_im
-        line.loss_kw, line.current_kva = bus.resistance * square, math.sqrt(square)
+        line.loss_kw, line.current_kva = bus.resistance * square, sqrt(square)
         line.flow_kw = arriving + line.loss_kw if bus.direction > 0 else -arriving
-        state.voltage_pu = math.sqrt(state.v_re * state.v_re + state.v_im * state.v_im)
+        state.voltage_pu = sqrt(state.v_re * state.v_re + state.v_im * state.v_im)
         losses += line.loss_kw
     _bus_at(row, buses[0].slot).voltage_pu = network.source_pu
     return losses
@@ -174,7 +177,9 @@ def solve_network(network: Record, plant: Record, row: Row, step_h: float) -> No
         total.losses_kwh = losses * step_h
         for bus in plant.buses:
             voltage = _bus_at(row, bus.slot).voltage_pu
-            violation_pu = max(violation_pu, network.low_pu - voltage, voltage - network.high_pu)
+            violation_pu = max(
+                violation_pu, max(network.low_pu - voltage, voltage - network.high_pu)
+            )
     else:
         _dc_flow(network, plant.buses, plant.lines, plant.tables, row)
     overload_kw, worst = 0.0, 0.0
@@ -184,7 +189,7 @@ def solve_network(network: Record, plant: Record, row: Row, step_h: float) -> No
         overload_kw += max(state.current_kva - line.rating, 0.0)
         worst = max(worst, state.loading)
     total.overload_kwh, total.voltage_violation_pu_h = overload_kw * step_h, violation_pu * step_h
-    total.network_violation = worst > 1 + TOLERANCE or violation_pu > TOLERANCE
+    total.network_violation = (worst > 1 + TOLERANCE) | (violation_pu > TOLERANCE)
     total.network = (
         network.overload_cost * total.overload_kwh
         + network.voltage_cost * total.voltage_violation_pu_h

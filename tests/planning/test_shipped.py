@@ -65,7 +65,7 @@ def test_no_controller_sees_what_is_neither_published_nor_forecast(controller, s
     hidden = [scenario.series_names.index(name) for name in scenario.hidden_series]
     series[now + steps - 1 :, hidden] += 1
     simulator.batch = simulator.batch._replace(series=series)
-    simulator.batch.draws[0, step + steps :, simulator.plant.rules["call_channel"][0]] = 1
+    simulator.draws(0)[step + steps :, simulator.plant.rules["call_channel"][0]] = 1
     other._take_shortcuts()
 
     def play(env):

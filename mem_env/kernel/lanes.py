@@ -1,0 +1,255 @@
+"""Numbers that hold one value for each of eight environments, and live in vector registers.
+
+The kernel is written as if for one environment. Its state is `Lanes`, which take Python's
+arithmetic, comparisons, `abs`, `min` and `max`, and mix with plain numbers. A comparison gives a
+`Mask`, which takes `&`, `|` and `~`, and counts as 1 or 0. A branch on state is a `where`;
+`if any_of(mask)` may skip work only if that changes nothing for any lane.
+
+This file teaches numba those types, and is the only one that speaks LLVM.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+WIDTH = 8
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+Row: TypeAlias = Any
+# Callers do not pass the first argument, which a type checker cannot know.
+_intrinsic: Callable[[Any], Any] = intrinsic
+
+_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _LanesType(types.Type):
+    def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, _NUMBERS) else None
+
+    def unify(self, typingctx: Any, other: Any) -> Any:
+        return self if isinstance(other, _NUMBERS) else None
+
+
+class _MaskType(types.Type):
+    def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, types.Boolean) else None
+
+
+class _RowType(types.Type):
+    """Points at a run of slots. They are read by number or, if it has `fields`, by name."""
+
+    def __init__(self, fields: tuple[str, ...] = ()) -> None:
+        self.fields = fields
+        super().__init__(f"Row({' '.join(fields)})")
+
+
+_NUMBERS = (types.Number, types.Boolean, _LanesType, _MaskType)
+_LANES, _MASK, _ROW = _LanesType("Lanes"), _MaskType("Mask"), _RowType()
+
+
+def _represent(kind: type, representation: Any) -> None:
+    @register_model(kind)
+    class Model(models.PrimitiveModel):
+        def __init__(self, manager: Any, front: Any) -> None:
+            super().__init__(manager, front, representation)
+
+
+_represent(_LanesType, _VECTOR)
+_represent(_MaskType, _BITS)
+_represent(_RowType, _VECTOR.as_pointer())
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    empty, places = ir.VectorType(value.type, WIDTH)(None), ir.VectorType(cgutils.int32_t, WIDTH)
+    first = builder.insert_element(empty, value, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, empty, places(None))
+
+
+@lower_cast(types.Number, _LanesType)
+@lower_cast(types.Boolean, _LanesType)
+def _number_to_lanes(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
+    return _splat(builder, context.cast(builder, value, source, types.float64))
+
+
+@lower_cast(types.Boolean, _MaskType)
+def _flag_to_mask(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
+    return _splat(builder, context.cast(builder, value, source, types.boolean))
+
+
+@lower_cast(_MaskType, _LanesType)
+def _mask_to_lanes(context: Any, builder: Any, source: Any, _: Any, value: Any) -> Any:
+    return builder.select(value, _VECTOR(1.0), _VECTOR(0.0))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    """`function` applies where one argument is of our types; the others are converted."""
+
+    def match(*args: Any) -> Any:
+        is_ours = any(isinstance(each, _LanesType | _MaskType | _RowType) for each in args)
+        return signature if is_ours else None
+
+    typers = [lambda a: match(a), lambda a, b: match(a, b), lambda a, b, c: match(a, b, c)]
+    type_callable(function)(lambda _: typers[len(signature.args) - 1])
+    lower_builtin(function, *signature.args)(lambda _, builder, __, args: emit(builder, *args))
+
+
+def _define_operators() -> None:
+    binary, logical = _LANES(_LANES, _LANES), _MASK(_MASK, _MASK)
+    for name, instruction, signature in (
+        ("add", "fadd", binary),
+        ("sub", "fsub", binary),
+        ("mul", "fmul", binary),
+        ("truediv", "fdiv", binary),
+        ("and", "and_", logical),
+        ("or", "or_", logical),
+    ):
+        for prefix in ("", "i"):
+            function = getattr(operator, f"__{prefix}{name}__")
+            _define(function, signature, getattr(ir.IRBuilder, instruction))
+
+    def compare(sign: str) -> Callable[..., Any]:
+        return lambda builder, x, y: builder.fcmp_ordered(sign, x, y)
+
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+        _define(getattr(operator, name), _MASK(_LANES, _LANES), compare(sign))
+    _define(min, binary, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
+    _define(max, binary, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
+    _define(abs, _LANES(_LANES), lambda b, x: _call(b, f"llvm.fabs.v{WIDTH}f64", _VECTOR, x))
+    _define(operator.neg, _LANES(_LANES), lambda b, x: b.fsub(_VECTOR(0.0), x))
+    _define(operator.invert, _MASK(_MASK), lambda b, x: b.xor(x, _BITS(1)))
+    _define(operator.getitem, _LANES(_ROW, types.intp), _load)
+    _define(operator.setitem, types.none(_ROW, types.intp, _LANES), _store)
+
+
+def _load(builder: Any, row: Any, slot: Any) -> Any:
+    return builder.load(builder.gep(row, [slot]), align=8)
+
+
+def _store(builder: Any, row: Any, slot: Any, value: Any) -> Any:
+    builder.store(value, builder.gep(row, [slot]), align=8)
+    return cgutils.voidptr_t(None)
+
+
+_define_operators()
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _RowType
+
+    def generic_resolve(self, row: Any, name: str) -> Any:
+        return _LANES if name in row.fields else None
+
+
+@lower_getattr_generic(_RowType)
+def _get_field(context: Any, builder: Any, kind: Any, row: Any, name: str) -> Any:
+    return _load(builder, row, cgutils.intp_t(kind.fields.index(name)))
+
+
+@lower_setattr_generic(_RowType)
+def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    value = context.cast(builder, args[1], signature.args[1], _LANES)
+    _store(builder, args[0], cgutils.intp_t(signature.args[0].fields.index(name)), value)
+
+
+def _primitive(signature: Any, emit: Callable[..., Any]) -> Any:
+    def function() -> None:
+        """Exists in compiled code only."""
+
+    _define(function, signature, emit)
+    return function
+
+
+def _mapped(name: str) -> Any:
+    return _primitive(_LANES(_LANES), lambda b, x: _call(b, f"llvm.{name}.v{WIDTH}f64", _VECTOR, x))
+
+
+where = _primitive(_LANES(_MASK, _LANES, _LANES), lambda b, mask, x, y: b.select(mask, x, y))
+floor, sqrt = _mapped("floor"), _mapped("sqrt")
+any_of = _primitive(
+    types.boolean(_MASK),
+    lambda b, mask: _call(b, f"llvm.vector.reduce.or.v{WIDTH}i1", cgutils.bool_t, mask),
+)
+largest = _primitive(
+    types.float64(_LANES),
+    lambda b, x: _call(b, f"llvm.vector.reduce.fmax.v{WIDTH}f64", ir.DoubleType(), x),
+)
+
+
+def fields_at(fields: tuple[str, ...]) -> Any:
+    """Makes the function (row, slot) -> the slots from there on, under these names."""
+    return _primitive(_RowType(fields)(_ROW, types.intp), lambda b, row, slot: b.gep(row, [slot]))
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+@_intrinsic
+def lane_numbers(typingctx: Any) -> Any:
+    """0, 1, 2, …"""
+    return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(WIDTH)])
+
+
+@_intrinsic
+def as_row(typingctx: Any, block: Any) -> Any:
+    """A contiguous float64 array, indexed by slot and lane."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.bitcast(_data(context, builder, block, args[0]), _VECTOR.as_pointer())
+
+    return _ROW(block), emit
+
+
+def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[tuple[Any, Any]]:
+    start = builder.gep(_data(context, builder, signature.args[0], args[0]), [args[2]])
+    indices, lanes = builder.fptosi(args[1], _INDICES), map(cgutils.int32_t, range(WIDTH))
+    return [(n, builder.gep(start, [builder.extract_element(indices, n)])) for n in lanes]
+
+
+@_intrinsic
+def gather(typingctx: Any, array: Any, index: Any, offset: Any) -> Any:
+    """Each lane's `array.flat[index + offset]`, of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = ir.VectorType(context.get_data_type(array.dtype), WIDTH)(None)
+        for lane, address in _addresses(context, builder, signature, args):
+            values = builder.insert_element(values, builder.load(address), lane)
+        widen = builder.fpext if isinstance(array.dtype, types.Float) else builder.sitofp
+        return widen(values, _VECTOR)
+
+    return _LANES(array, _LANES, types.intp), emit
+
+
+@_intrinsic
+def scatter(typingctx: Any, array: Any, index: Any, offset: Any, values: Any) -> Any:
+    """Set each lane's `array.flat[index + offset]`, in a contiguous array of floats."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = builder.fptrunc(args[3], ir.VectorType(context.get_data_type(array.dtype), WIDTH))
+        for lane, address in _addresses(context, builder, signature, args):
+            builder.store(builder.extract_element(values, lane), address)
+        return context.get_dummy_value()
+
+    return types.none(array, _LANES, types.intp, _LANES), emit
