@@ -5,8 +5,9 @@ from mem_env.devices.converter import Converter
 from mem_env.scenario.zones import Zone
 
 POWER_PRICE = "flat power price"
-# As shares of the cost of unserved heat, so that both give way to that alone.
-_DUMPING_COST, _MISSING_COST = 0.1, 0.5
+# Dumping heat and missing a target cost this share of unserved heat: more than any fuel, but less
+# than a failure such as wasted power.
+_AVOIDED = 0.1
 
 
 def add_flat_price(model: SiteModel, zone: Zone) -> None:
@@ -27,13 +28,13 @@ def _add_thermal_output(model: SiteModel, name: str, node: str, leads: bool) -> 
     target = model.given(label, lambda outlook: outlook.targets[label])
     over, under = (model.variable(f"{label} {side}", size=size) for side in ("over", "under"))
     model.require(label, lambda t: output(t) - target[t] == over[t] - under[t])
-    cost = _MISSING_COST * model.scenario.zone_of(node).unserved_cost * model.step_h
+    cost = _AVOIDED * model.scenario.zone_of(node).unserved_cost * model.step_h
     model.pay(lambda t: cost * (over[t] + under[t]))
 
 
 def _forbid_dumping(model: SiteModel, zone: Zone) -> None:
     waste = model.variables[f"node {zone.name} waste"].component
-    model.pay(lambda t: _DUMPING_COST * zone.unserved_cost * model.step_h * waste[t])
+    model.pay(lambda t: _AVOIDED * zone.unserved_cost * model.step_h * waste[t])
 
 
 def add_heat_role(model: SiteModel, leads: bool) -> None:
