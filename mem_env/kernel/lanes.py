@@ -109,7 +109,11 @@ def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
         is_ours = any(isinstance(each, _LanesType | _MaskType | _RowType) for each in args)
         return signature if is_ours else None
 
-    typers = [lambda a: match(a), lambda a, b: match(a, b), lambda a, b, c: match(a, b, c)]
+    typers: list[Any] = [
+        lambda a: match(a),
+        lambda a, b: match(a, b),
+        lambda a, b, c: match(a, b, c),
+    ]
     type_callable(function)(lambda _: typers[len(signature.args) - 1])
     lower_builtin(function, *signature.args)(lambda _, builder, __, args: emit(builder, *args))
 
@@ -158,7 +162,7 @@ _define_operators()
 class _Fields(AttributeTemplate):
     key = _RowType
 
-    def generic_resolve(self, row: Any, name: str) -> Any:
+    def generic_resolve(self, row: Any, name: str) -> Any:  # type: ignore[override]
         return _LANES if name in row.fields else None
 
 
