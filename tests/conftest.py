@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from mem_bench.cli import main
 from mem_env import ENV_IDS
 from mem_env.episodes import open_site
 
@@ -18,3 +19,22 @@ def shipped_site():
 def site(request, shipped_site):
     """Each shipped scenario in turn. Environments take it in place of a name."""
     return shipped_site(request.param)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_oracle_cache():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MEM_BENCH_CACHE", "off")
+        yield
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `mem-bench`, and gives its exit code and all that it printed."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run

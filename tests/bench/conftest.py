@@ -7,18 +7,10 @@ import pytest
 
 from mem_bench import runner
 from mem_bench.cases import Recipe, open_case
-from mem_bench.cli import main
 from mem_bench.entrants import enter
 
 HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "reference"
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _no_real_cache():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MEM_BENCH_CACHE", "off")
-        yield
 
 
 @pytest.fixture
@@ -41,18 +33,6 @@ def bench(desk):
         case = open_case(Recipe("battery.toml", overrides=overrides or {}, length="12h"))
         entrants = [enter(each) for each in controllers]
         return runner.run([case], entrants, runner.Options(**options), out and Path(out))[0]
-
-    return run
-
-
-@pytest.fixture
-def cli(capsys):
-    """Runs `mem-bench`, and gives its exit code and all that it printed."""
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(each) for each in arguments])
-        return stop.value.code, "".join(capsys.readouterr())
 
     return run
 

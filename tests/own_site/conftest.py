@@ -2,8 +2,6 @@ import shutil
 
 import pytest
 
-from mem_bench.cli import main
-
 
 @pytest.fixture
 def root(request):
@@ -17,15 +15,3 @@ def school(tmp_path, monkeypatch, root):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MEM_BENCH_CACHE", "off")
     return tmp_path / "school.toml"
-
-
-@pytest.fixture
-def cli(capsys):
-    """Runs `mem-bench`, and gives its exit code and all that it printed."""
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(each) for each in arguments])
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return run
