@@ -1,0 +1,42 @@
+# Each target sets up .venv by itself.
+PYTHON ?= python3
+BIN := .venv/bin
+CORES := $(shell $(PYTHON) -c "import os; print(os.cpu_count())")
+SCENARIOS := community,district-heat,grid30,feeder,campus
+BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,sac,imitation,oracle
+
+.PHONY: demo test lint verify leaderboard
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# Torch goes first and pinned, so that a CPU build of that version is taken where pip can find one.
+.venv/installed-for-tests: .venv/installed
+	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet --editable ".[test]"
+	touch $@
+
+demo: .venv/installed
+	$(BIN)/mem-bench run --scenario community --episodes 4 --jobs $(CORES) --out runs/demo \
+		--controllers heuristic,mpc,ppo,sac,imitation,oracle --overwrite
+
+# The first line compiles the kernel once, for all the workers.
+test: .venv/installed-for-tests
+	$(BIN)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(CORES) --dist loadfile
+
+lint: .venv/installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+verify: .venv/installed
+	$(BIN)/mem-bench verify leaderboards/results --sample 2
+
+# An interrupted run resumes. To run everything anew, delete leaderboards/results first.
+leaderboard: .venv/installed
+	$(BIN)/mem-bench run --scenario $(SCENARIOS) --controllers $(BASELINES) --episodes 12 \
+		--jobs $(CORES) --out leaderboards/results --overwrite
+	$(BIN)/mem-bench report leaderboards/results --markdown leaderboards/README.md --markdown README.md

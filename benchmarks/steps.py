@@ -1,0 +1,60 @@
+"""Steps per second against Pendulum, resets included: python benchmarks/steps.py
+
+With --pymgrid PYTHON, pymgrid is timed in the same run under that interpreter, which needs
+pip install python-microgrid "numpy<2" "pandas<3" "cvxpy<1.8".
+"""
+
+import argparse
+import resource
+import subprocess
+
+import gymnasium as gym
+from yardstick import in_turns, pendulum, stepper
+
+from mem_env import ENV_IDS
+
+BATCH = 1024
+PYMGRID = """
+import time
+from pymgrid.envs import DiscreteMicrogridEnv
+env = DiscreteMicrogridEnv.from_scenario(microgrid_number=0)
+env.reset()
+began = time.perf_counter()
+for _ in range(1000):
+    env.step(env.action_space.sample())
+print((time.perf_counter() - began) / 1000)
+"""
+
+
+def show(name: str, seconds: float, yardstick: float, ratio: float) -> None:
+    print(f"| {name} | {1 / seconds:,.0f} | {ratio:.3g} | {yardstick * 1e6:.1f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pymgrid", metavar="PYTHON")
+    arguments, yardstick = parser.parse_args(), pendulum()
+    print("| Environment | Steps/s | × Pendulum | Pendulum, µs |\n|---|--:|--:|--:|")
+    for name, env_id in ENV_IDS.items():
+        show(name, *in_turns(stepper(gym.make(env_id), 30_000), yardstick))
+
+    def batch(threads: int):
+        env = gym.make_vec(ENV_IDS["community"], num_envs=BATCH, threads=threads)
+        return stepper(env, env.scenario.episode_steps + 1)
+
+    one_core = batch(1)
+    show(f"community × {BATCH}", *in_turns(one_core, yardstick, rounds=15))
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    if arguments.pymgrid:
+
+        def pymgrid() -> float:
+            command = [arguments.pymgrid, "-W", "ignore", "-c", PYMGRID]
+            return float(subprocess.check_output(command, text=True).split()[-1])
+
+        show("pymgrid", *in_turns(pymgrid, yardstick, rounds=3))
+    print(f"\nPeak memory of the process with the batch: {peak_mb:.0f} MB")
+    print(f"Two threads against one: {in_turns(batch(2), one_core, rounds=15)[2]:.2f}×")
+
+
+if __name__ == "__main__":
+    main()
