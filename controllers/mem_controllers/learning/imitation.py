@@ -44,9 +44,13 @@ class _Teacher(MPC):
                 low, high = house.comfort_c[0].scale + below, house.comfort_c[1].scale - above
                 bands |= {f"devices.{name}.comfort_c": [low, high]} if low < high else {}
         self._believed = load_scenario(scenario, overrides=bands)
+        self._asked_at = -1
 
     def examples(self, view: View) -> list[Example]:
         """Observations and actions along the plan, as if the forecasts came true."""
+        if view.step <= self._asked_at:
+            self._solvers.clear()  # A new episode, which the last plan says nothing about.
+        self._asked_at = view.step
         # The end of the episode is not observed, so it must not show in the examples.
         plan = self._plan(replace(view, steps_left=view.scenario.forecast_steps), self._shape(view))
         if plan is None:
@@ -142,7 +146,10 @@ def fit(policy: Policy, observations: Array, actions: Array, settings: Imitation
 
 
 def train(run: Run, settings: ImitationSettings) -> None:
-    env = MicrogridEnv(without_commitments(run.site), split="train")
+    reserve, changes = run.site.scenario.reserve, {}
+    if reserve and settings.paid_headroom:
+        changes = {"market.reserve": {"default_kw": reserve.max_kw, "shortfall_cost": 0}}
+    env = MicrogridEnv(without_commitments(run.site), split="train", overrides=changes)
     teacher = _Teacher(
         whole_h=settings.plan_h, gap=settings.gap, comfort_margins_c=settings.comfort_margins_c
     )

@@ -34,7 +34,7 @@ from mem_env.sb3 import BatchVecEnv
 # Inputs are scaled to their spread in this many episodes of the heuristic.
 SAMPLE_EPISODES = 32
 _WARM_UP, _FINE_TUNING_PACE = 0.08, 0.1
-_FIGURES = ("approx_kl", "clip_fraction", "explained_variance", "std", "critic_loss", "ent_coef")
+_FIGURES = ("approx_kl", "clip_fraction", "explained_variance", "std", "critic_loss")
 
 
 class _PacedPPO(PPO):
@@ -135,7 +135,6 @@ def _new_model(
         )
         ppo.actor_pace = settings.actor_pace or (_FINE_TUNING_PACE if start.layers else 1.0)
         return ppo
-    count = math.prod(env.action_space.shape or ())
     model = SAC(
         "MlpPolicy",
         env,
@@ -143,12 +142,11 @@ def _new_model(
         learning_starts=0,
         gradient_steps=settings.gradient_steps,
         n_steps=settings.return_steps,
-        ent_coef=f"auto_{settings.entropy_weight}",
-        target_entropy=count * math.log(settings.noise / 2 * math.sqrt(2 * math.pi * math.e)),
+        ent_coef=settings.entropy_weight,
         policy_kwargs=network,
         **shared,
     )
-    # Start as PPO does: at no correction, with little noise.
+    # Start as PPO does: at no correction.
     actor: Any = model.actor
     for layer, bias in ((actor.mu, 0.0), (actor.log_std, math.log(settings.noise))):
         torch.nn.init.zeros_(layer.weight)

@@ -23,40 +23,46 @@ class Settings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
 class _ReinforcementSettings(Settings, frozen=True):
     builds_on: Literal["heuristic", "nothing"] = "heuristic"
     """With `heuristic`, the network reads the heuristic's action and adds a correction to it."""
-    envs: int = Field(256, gt=0, multiple_of=GROUP)
-    horizon_h: PositiveFloat = 24
+    horizon_h: PositiveFloat = 48
     """Time constant of the discount."""
     reach: PositiveFloat = 1.0
     """The largest correction, where an action's whole range is 2."""
     hold: PositiveFloat = 0.3
     """The output that it takes to overrule the heuristic's on, off, or end of a range."""
-    noise: PositiveFloat = 0.2
+    noise: PositiveFloat = 0.12
     """Standard deviation of exploration at the start, as a share of `reach`."""
 
 
 class PPOSettings(_ReinforcementSettings, frozen=True):
-    default_steps = 4_000_000
+    default_steps = 2_000_000
 
     builds_on: str = "heuristic"  # type: ignore[assignment]
     """Also `imitation`, or the path of an imitation policy, to start from that network."""
-    rollout_steps: int = Field(24, ge=2)
-    epochs: PositiveInt = 4
+    envs: int = Field(512, gt=0, multiple_of=GROUP)
+    batch_size: int = Field(2048, ge=2)
+    rollout_steps: int = Field(48, ge=2)
+    epochs: PositiveInt = 2
     actor_pace: PositiveFloat | None = None
     """The actor's learning rate as a share of the critic's: 1, or 0.1 from an imitation policy."""
-    gae_lambda: float = Field(0.85, ge=0, le=1)
+    gae_lambda: float = Field(0.9, ge=0, le=1)
 
 
 class SACSettings(_ReinforcementSettings, frozen=True):
-    default_steps = 1_000_000
+    default_steps = 500_000
 
-    envs: int = Field(128, gt=0, multiple_of=GROUP)
+    # SAC's outputs drift wherever its critic is unsure, so they are short and kept wide.
+    reach: PositiveFloat = 0.2
+    hold: PositiveFloat = 0.85
+    noise: PositiveFloat = 0.7
+    validations: PositiveInt = 6
+    envs: int = Field(256, gt=0, multiple_of=GROUP)
     batch_size: int = Field(256, ge=2)
     buffer_size: PositiveInt = 300_000
-    gradient_steps: PositiveInt = 4
+    gradient_steps: PositiveInt = 3
     """Updates after each step of the batch."""
     return_steps: PositiveInt = 3
-    entropy_weight: PositiveFloat = 0.003
-    """At the start. It then adapts, to hold exploration at half of `noise`."""
+    entropy_weight: PositiveFloat = 0.01
+    """Against rewards that are scaled to returns of order one."""
 
 
 class ImitationSettings(Settings, frozen=True):
@@ -71,6 +77,8 @@ class ImitationSettings(Settings, frozen=True):
     """How much of each plan becomes examples."""
     comfort_margins_c: tuple[float, float] = (0.1, 0.6)
     """How far the teacher keeps from the lower and the upper end of a comfort band."""
+    paid_headroom: bool = False
+    """Pay the teacher for all the reserve that it holds, not only for the default offer."""
     gap: float = Field(1e-3, ge=0, le=1)
     """The MPC's relative gap."""
     weight_decay: float = Field(0.05, ge=0)
