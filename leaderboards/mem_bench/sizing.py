@@ -22,8 +22,9 @@ DEFAULT_COSTS = {"pv": 90.0, "wind": 180.0}
 """Per kW and year, for the devices of these names."""
 DEFAULT_EPISODES = 8
 _LIMIT_FACTOR, _HOURS_A_YEAR = 10, 8760
-# The step of a difference quotient, as a share of a plant's limit.
-_NUDGE = 1e-4
+# The step of a difference quotient, as a share of a plant's limit. An AC flow is linearised anew
+# in each solve, which makes noise that only a longer step rises above.
+_NUDGE, _AC_NUDGE = 1e-4, 3e-3
 _TOLERANCE, _MOST_CUTS = 1e-5, 60
 # Whole plans are good to about 1%, so a smaller gain says nothing about the capacities.
 _LEAST_GAIN = 0.005
@@ -96,12 +97,12 @@ def _foreseen(case: Case, episode: int) -> Outlook:
     )
 
 
-def _minimise_convex(cost: Callable[[Array], float], size: int) -> Array:
+def _minimise_convex(cost: Callable[[Array], float], size: int, nudge: float) -> Array:
     """Kelley's cutting planes on the unit box. Gradient steps would stall at the kinks."""
     x, tried, cuts, heights = np.full(size, 0.1), [], [], []
     for _ in range(_MOST_CUTS):
         value = cost(x)
-        slope = np.array([cost(x + _NUDGE * unit) - value for unit in np.eye(size)]) / _NUDGE
+        slope = np.array([cost(x + nudge * unit) - value for unit in np.eye(size)]) / nudge
         tried.append((value, x))
         cuts.append([*slope, -1.0])
         heights.append(slope @ x - value)
@@ -202,7 +203,8 @@ def find_sizes(
         return float(per_kw @ list(capacities_kw.values()) + running), outcomes
 
     log("Searching on the relaxation")
-    shares = _minimise_convex(planned, len(costs))
+    is_ac = scenario.network and scenario.network.is_ac
+    shares = _minimise_convex(planned, len(costs), _AC_NUDGE if is_ac else _NUDGE)
     if refine:
         log("Searching with whole on/off states")
         shares = _descend(lambda each: planned(each, whole=True), shares)

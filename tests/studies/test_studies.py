@@ -69,7 +69,7 @@ def test_feeder():
     # Reserve earns at most 0.03 a kW and hour, and is an option that cannot lower the optimum.
     assert (cash["Reserve"] <= 0.03 * 24 * held + 1e-6).all()
     assert (held[["CS0 neither", "CS1 limits"]] == 0).all()
-    assert held[["CS2 reserve", "CS3 both"]].between(1, 800.001).all()
+    assert held[["CS2 reserve", "CS3 both"]].between(1, 4000).all()
     assert cash.loc["CS3 both", "Total"] > cash.loc["CS1 limits", "Total"]
     slack = 0.01 * abs(cash["Total"]).max()
     assert cash.loc["CS1 limits", "Total"] <= cash.loc["CS0 neither", "Total"] + slack

@@ -171,7 +171,7 @@ def run(quick: bool, log: Log) -> Study:
         trials = Trials("community", 1, "2d", log, _EMPTY | {"step": "1h"})
         variants, horizon, futures = _variants([3]), "@horizon_h=4", "@futures=2"
     else:
-        trials = Trials("community", 8, "3d", log, _EMPTY)
+        trials = Trials("community", 8, "2d", log, _EMPTY)
         variants, horizon, futures = _variants([1, 2, 3, 4]), "", ""
     mpc = f"mpc{horizon}"
     runs = {variant: trials.play(variant, mpc, variant=variant) for variant in variants}

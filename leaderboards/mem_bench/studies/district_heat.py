@@ -50,6 +50,7 @@ def run(quick: bool, log: Log) -> Study:
     findings.append(Finding("What forecast error adds to MPC's cost (%)", change(erring, exact)))
     demand_mw = ledger["town.demand_kw"].groupby("episode").mean() / 1000
     by_demand = pd.DataFrame(extras, demand_mw.round(1).rename("Mean demand (MW)")).sort_index()
+    paper = pd.DataFrame({"Paper": [_PAPER_EXTRA]}, pd.Index([24.0], name=by_demand.index.name))
     tank = pd.DataFrame(
         {name: runs[name].outcomes[0].ledger["tank.energy_kwh"] / 1000 for name in (_RULE, _MPC)}
     )
@@ -73,9 +74,7 @@ def run(quick: bool, log: Log) -> Study:
             "The rule's cost above MPC in each episode, in percent. The paper's two days have a "
             "mean demand of about 24 MW.",
             by_demand,
-            plots=[
-                plots.lines("The rule's cost above MPC (%)", by_demand.assign(Paper=_PAPER_EXTRA))
-            ],
+            plots=[plots.lines("The rule's cost above MPC (%)", pd.concat([by_demand, paper]))],
         ),
     ]
     return trials.study("Gambino et al. (2014)", sections)

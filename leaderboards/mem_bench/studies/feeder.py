@@ -15,8 +15,15 @@ from mem_env.kernel.ledger import COST_ITEMS
 
 _NO_LIMITS: dict[str, Any] = {"network.overload_cost": 0, "network.voltage_cost": 0}
 _NO_RESERVE = {"market.reserve": None}
+# The paper has no largest offer, and the scenario's would bind before the network does.
+_ANY_OFFER = {"market.reserve.max_kw": 4000}
 _FREE, _LIMITS, _RESERVE, _BOTH = "CS0 neither", "CS1 limits", "CS2 reserve", "CS3 both"
-_CASES = {_FREE: _NO_LIMITS | _NO_RESERVE, _LIMITS: _NO_RESERVE, _RESERVE: _NO_LIMITS, _BOTH: {}}
+_CASES = {
+    _FREE: _NO_LIMITS | _NO_RESERVE,
+    _LIMITS: _NO_RESERVE,
+    _RESERVE: _NO_LIMITS | _ANY_OFFER,
+    _BOTH: _ANY_OFFER,
+}
 # The paper's Table 4, in £ a day.
 _PAPER_REVENUE = {_FREE: 52_606.82, _LIMITS: 34_508.39, _RESERVE: 62_985.65, _BOTH: 47_790.71}
 _PAPER_GAS = {_FREE: 113.99, _LIMITS: 119.57, _RESERVE: 104.28, _BOTH: 119.05}
@@ -24,18 +31,19 @@ _CASH_FLOWS = {
     "Gas": ("fuel",),
     "Electricity": ("energy", "fees", "imbalance"),
     "Reserve": ("reserve", "reserve_penalty"),
+    "Stored energy": ("stored_energy",),
 }
 _HELD, _VOLTAGE, _LOADING = (
     "Reserve held (kW)",
     "Lowest voltage (p.u.)",
     "Highest current (% of rating)",
 )
-_DEVIATION, _OUTSIDE = "Largest deviation from 21 °C", "Largest excursion from comfort (°C)"
+_DEVIATION, _OUTSIDE = "Mean deviation from 21 °C", "Largest excursion from comfort (°C)"
 _SET_POINT_C = 21.0
 
 
 def _profiles(ledger: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """At each step, the worst bus, line and home."""
+    """At each step, over all buses, lines and groups of homes."""
     homes = list(scenario.devices_of(Building))
     indoor, low, high = (
         ledger[[f"{home}.{part}" for home in homes]].to_numpy()
@@ -46,7 +54,7 @@ def _profiles(ledger: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
         {
             _VOLTAGE: ledger.filter(like=".voltage_pu").min(axis=1),
             _LOADING: 100 * ledger.filter(like=".loading").max(axis=1),
-            _DEVIATION: abs(indoor - _SET_POINT_C).max(axis=1),
+            _DEVIATION: abs(indoor - _SET_POINT_C).mean(axis=1),
             _OUTSIDE: np.maximum(low - indoor, indoor - high).max(axis=1).clip(0) * occupied,
             _HELD: ledger.get("reserve.held_kw", 0.0),
         }
@@ -68,7 +76,7 @@ def _network_row(ledger: pd.DataFrame, scenario: Scenario) -> dict[str, float]:
         _VOLTAGE: profiles[_VOLTAGE].min(),
         _LOADING: profiles[_LOADING].max(),
         "Steps in violation (%)": 100 * ledger["network_violation"].mean(),
-        _DEVIATION: profiles[_DEVIATION].max(),
+        _DEVIATION: profiles[_DEVIATION].mean(),
         _OUTSIDE: profiles[_OUTSIDE].max(),
         "Called energy delivered (%)": percent(*ledger[["delivered_kwh", "called_kwh"]].sum()),
     }
@@ -83,7 +91,8 @@ def _cash_section(runs: dict[str, Runs]) -> Section:
         "cash",
         "Cash flows",
         "The oracle's income in EUR a day; costs are negative. First days are left out, here and "
-        "below, because their bids are the baseline. The gap covers whole episodes.",
+        "below, because their bids are the baseline. The gap covers whole episodes. Reserve offers "
+        "have no cap.",
         table,
         [
             *(Finding(f"{name}: change in cash flow (%)", *row) for name, row in gains.iterrows()),
@@ -146,14 +155,14 @@ def _network_section(controller: str, runs: dict[str, Runs]) -> Section:
 
 def run(quick: bool, log: Log) -> Study:
     coarse = {"step": "1h", "groups.chp_homes.split": 1, "groups.pump_homes.split": 1}
-    trials = Trials("feeder", 1, "2d", log, coarse) if quick else Trials("feeder", 8, "3d", log)
+    trials = Trials("feeder", 1, "2d", log, coarse) if quick else Trials("feeder", 8, "2d", log)
     horizon = "@horizon_h=4" if quick else ""
     oracle, mpc = (
         {name: trials.play(f"{name}, {text}", text, changes) for name, changes in _CASES.items()}
         for text in ("oracle@node_limit=0", f"mpc{horizon}")
     )
     futures = "@futures=2" if quick else ""
-    stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}")
+    stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}", _ANY_OFFER)
     sections = [
         _cash_section(oracle),
         _network_section("oracle", oracle),

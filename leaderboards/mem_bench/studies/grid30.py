@@ -47,7 +47,7 @@ def _row(runs: Runs, base: Runs) -> dict[str, float]:
 
 
 def run(quick: bool, log: Log) -> Study:
-    episodes, hours = (1, 6) if quick else (8, 24)
+    episodes, hours = (1, 6) if quick else (4, 24)
     trials = Trials("grid30", episodes, f"{hours}h", log, _CHANGES)
     gap = 1e-3
     oracle = f"oracle@gap={gap}"

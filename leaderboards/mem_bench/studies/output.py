@@ -24,7 +24,7 @@ def _markdown_table(table: pd.DataFrame) -> str:
 
 
 def _markdown(study: Study) -> str:
-    parts = [f"# Study: {study.name}", f"After {study.paper}. {study.episodes}", *study.notes]
+    parts = [f"# Study: {study.name}", f"Paper: {study.paper}", study.episodes, *study.notes]
     parts.append(_markdown_table(study.comparison))
     for section in study.sections:
         parts += [f"## {section.title}", section.method, _markdown_table(section.table)]
