@@ -83,7 +83,7 @@ class EpisodeRunner:
                 )
             keys = [self.episodes[number].key for number in numbers]
             rows = [self._rows[number] for number in numbers]
-        self.simulator.start(np.asarray(envs), rows, keys)
+        self.simulator.start(np.asarray(envs, int), rows, keys)
 
     def view(self, env: int) -> View:
         simulator, timeline = self.simulator, self.site.timeline

@@ -209,6 +209,9 @@ class Imagined:
     """Takes and gives the shapes of the view it came from."""
 
     def __init__(self, view: View, steps: int) -> None:
+        if steps < 1:
+            raise InputError(f"imagine needs 1 step or more, not {steps}.")
+        self._steps_left = steps
         scenario, self._is_single = view.scenario, view._row.ndim == 1
         rows = np.atleast_2d(view._row).copy()
         forecasts = view._forecasts.reshape(
@@ -252,5 +255,8 @@ class Imagined:
 
     def step(self, action: ArrayLike) -> Any:
         """Returns the cost."""
+        if not self._steps_left:
+            raise InputError("All imagined steps are taken. Ask imagine for more.")
         costs = self._simulator.step(np.asarray(action)[None] if self._is_single else action)
+        self._steps_left -= 1
         return costs[0] if self._is_single else costs

@@ -10,6 +10,9 @@ from mem_env.devices.storage import STATE, add_store
 from mem_env.kernel.layout import Layout
 from mem_env.scenario.fields import NonNegative, Positive, WrongKeyError
 
+# A tank must be able to hold its limits in a building this cold, and this warm.
+_ROOM_C = -20.0, 50.0
+
 
 class Tank(NodeDevice):
     """T' = T∞ + (T − T∞)·exp(−Δt/RC), with T∞ = surroundings + R·charge.
@@ -44,8 +47,12 @@ class Tank(NodeDevice):
             raise WrongKeyError("temperature_c", "give the lowest temperature, then the highest")
         if not low <= self.start_c <= high:
             raise WrongKeyError("initial_c", f"must lie between {low:g} and {high:g}")
-        if (low - self.ambient_c) / self.resistance_c_per_kw > self.max_charge_kw:
+        coldest, warmest = _ROOM_C if self.building else (self.ambient_c, self.ambient_c)
+        if (low - coldest) / self.resistance_c_per_kw > self.max_charge_kw:
             raise WrongKeyError("max_charge_kw", f"cannot hold the tank at {low:g} °C. Raise it")
+        if (warmest - high) / self.resistance_c_per_kw > self.max_discharge_kw:
+            cause = f"cannot keep the tank under {high:g} °C. Raise it"
+            raise WrongKeyError("max_discharge_kw", cause)
         return self
 
     @property

@@ -15,6 +15,8 @@ _KINDS = (GRID, STORAGE, RENEWABLE, CONVERTER)
 _GRID, _STORAGE, _RENEWABLE, _CONVERTER = range(len(_KINDS))
 # Float arithmetic leaves about this share of a zone's size behind.
 _DUST = 1e-13
+# Balancers that feed each other, such as a CHP unit and a heat pump, converge round by round.
+_MOST_ROUNDS = 100
 
 
 def compile_zones(layout: Layout) -> None:
@@ -38,22 +40,27 @@ def compile_zones(layout: Layout) -> None:
 
 @inlined
 def balance(plant: Record, row: Row) -> None:
-    """A second round takes up what the first one caused, such as a started boiler's minimum."""
-    for _ in range(2):
+    """A converter moves other zones too, or overshoots as it starts, so rounds go on while one
+    moves. Further rounds change nothing in a lane that has settled."""
+    for _ in range(_MOST_ROUNDS):
+        converted = False
         for balancer in plant.balancers:
             is_off = abs(row[balancer.zone]) > balancer.noticeable * (_DUST / TOLERANCE)
             if not any_of(is_off):
                 continue
             surplus = where(is_off, row[balancer.zone], 0.0)
             if balancer.kind == _CONVERTER:
-                unit = plant.converters[balancer.index]
+                unit, before = plant.converters[balancer.index], row[balancer.zone]
                 adjust_converter(unit, row, plant.tables, surplus, balancer.noticeable)
+                converted |= any_of(abs(row[balancer.zone] - before) > 0)
             elif balancer.kind == _STORAGE:
                 adjust_storage(plant.storages[balancer.index], row, surplus)
             elif balancer.kind == _GRID:
                 adjust_grid(plant.grids[balancer.index], row, surplus)
             else:
                 adjust_renewable(plant.renewables[balancer.index], row, surplus)
+        if not converted:
+            return
 
 
 @inlined

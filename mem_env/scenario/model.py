@@ -1,4 +1,4 @@
-"""A checked scenario, with its groups expanded. It names its series but holds none of them."""
+"""A checked scenario, with its groups expanded. It holds no series that comes from a file."""
 
 import math
 from collections.abc import Mapping
