@@ -10,8 +10,6 @@ from mem_env import View
 from mem_env.markets.day_ahead import HOURS
 from mem_env.view import Imagined
 
-__all__ = ["Policy", "nominate", "with_bids"]
-
 Policy = Callable[[Imagined], ArrayLike]
 """Gives a whole action for the imagined state. Its bids are ignored."""
 RESERVE_SHARE = 0.7

@@ -6,8 +6,6 @@ from numpy.typing import NDArray
 from mem_controllers.base import Controller
 from mem_env import InputError, Scenario, View
 
-__all__ = ["RandomActions"]
-
 
 class RandomActions(Controller):
     """Uniform actions, which depend on the seed and the start of the episode alone."""

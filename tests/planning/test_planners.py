@@ -23,7 +23,9 @@ def battery_site(prices, **tables):
     return open_site(make_scenario(devices, steps=len(prices), series={"price": prices}, **tables))
 
 
-@pytest.mark.parametrize("planner", [*PLANNERS, "mpc@exact=true", "mpc@solver=highs", "oracle"])
+@pytest.mark.parametrize(
+    "planner", [*PLANNERS, "mpc@exact=true", "mpc@commit_h=2", "mpc@solver=highs", "oracle"]
+)
 def test_it_buys_low_and_sells_high(planner):
     outcome = run_episode(battery_site([0.2, 0.1, 0.2, 0.3]), planner, 0)
     assert outcome.cost == pytest.approx(40 * (0.1 - 0.3))
@@ -179,6 +181,9 @@ def test_a_long_episode_is_solved_in_windows_that_say_so():
         ("mpc@solver=nothing", "no solver 'nothing'"),
         ("stochastic-mpc@futures=0", "1 ≤ futures ≤ samples"),
         ("oracle@gap=wide", "gap must be a number"),
+        ("mpc@horizon_h=inf", "horizon_h must be a number above 0"),
+        ("mpc@exact=no", "exact must be true or false"),
+        ("mpc@solver_options=3", "solver_options must be a table"),
         ("mcp", "Did you mean 'mpc'"),
     ],
 )
@@ -190,3 +195,20 @@ def test_a_wrong_setting_is_refused(text, message):
 def test_a_horizon_beyond_the_forecasts_is_refused():
     with pytest.raises(InputError, match="forecast_horizon"):
         make_controller("mpc@horizon_h=72").reset(MicrogridEnv(REFERENCE / "house.toml").scenario)
+
+
+def test_a_held_commitment_stays_within_its_gap_of_the_optimum():
+    site = open_site(REFERENCE / "chp-network.toml")
+    cost = run_episode(site, "mpc@commit_h=12@gap=0", 0).cost
+    assert 811017.541 * (1 - 1e-6) < cost < 811017.541 * 1.003
+
+
+def test_the_oracle_finishes_a_plan_whatever_its_time_limit():
+    """The dive ends in a dead end on this site, so only branch and bound finds a plan."""
+    outcome = run_episode(open_site(random_scenario(1019)), "oracle@time_limit_s=1e-9", 0)
+    assert outcome.bound <= outcome.cost + 1e-4
+
+
+def test_a_grid_that_cannot_trade_leaves_any_load_unserved():
+    devices = {"grid": grid(max_import_kw=0, max_export_kw=0), "works": load(2000)}
+    assert run_episode(open_site(make_scenario(devices, steps=1)), "oracle", 0).bound == 20_000

@@ -20,8 +20,6 @@ from mem_controllers.registry import import_object, make_controller
 from mem_env import InputError, Scenario, View
 from mem_env.errors import import_extra
 
-__all__ = ["load_model"]
-
 
 def load_model(
     path: str | PathLike[str],

@@ -8,8 +8,6 @@ from mem_controllers.learning.fitting import action_ranges
 from mem_controllers.learning.policy import Policy
 from mem_env import InputError, Scenario
 
-__all__ = ["ShippedImitation", "ShippedPPO", "ShippedSAC"]
-
 FOLDER = Path(__file__).parent / "policies"
 
 

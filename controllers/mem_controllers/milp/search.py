@@ -141,9 +141,12 @@ class Search:
                 return
             self.complete(x, steps)
 
-    def complete(self, x: Array, steps: int) -> None:
-        """Keep the whole decisions of `x`, optimise the rest, and mend what flaws that leaves."""
+    def complete(self, x: Array, steps: int, first: int = 0) -> None:
+        """Keep the whole decisions of `x` from step `first` on, and optimise and mend the rest."""
         relaxation, (columns, values) = self.relaxation, self._decisions(x, steps)
+        low, high = (limit[columns] for limit in self._limits)
+        kept = relaxation.structure.column_steps[columns] >= first
+        columns, values = columns[kept], np.clip(values, low, high)[kept]
         # This is quick, and throwing the decisions away at the deadline would leave no plan.
         deadline, relaxation.deadline = relaxation.deadline, np.inf
         relaxation.bound(columns, values, values)

@@ -86,7 +86,8 @@ def _add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
         model.size_of(zone.name),
     )
     # Exclusions need finite bounds. These are far beyond what the zone's devices can move.
-    most = 1e3 * size if zone.grid else None
+    can_trade = zone.grid and model.variables[f"{zone.grid}.can_import"].component[0].ub
+    most = 1e3 * size if can_trade else None
     unserved = model.variable(f"node {zone.name} unserved", most, size=size)
     waste = model.variable(f"node {zone.name} waste", most, size=size)
     model.require(
@@ -96,7 +97,7 @@ def _add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
     model.pay(
         lambda t: model.step_h * (zone.unserved_cost * unserved[t] + zone.waste_cost * waste[t])
     )
-    if zone.grid:
+    if zone.grid and can_trade:
         # The grid takes all it can before anything is wasted or unserved, whatever the price.
         grid = model.parts[zone.grid]
         model.never_both(f"node {zone.name} waste", [waste], [grid.can_export])

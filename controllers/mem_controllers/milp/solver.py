@@ -55,6 +55,8 @@ class Effort:
     """The time limit stops only branch and bound, so that a plan and a bound always result."""
     played_steps: int | None = None
     """How many steps of the plan will be played, if not all."""
+    kept_steps: int = 0
+    """For so many steps, the last plan's on/off states stand unless changing the nearest pays."""
     solver: str | None = None
     solver_options: dict[str, Any] = field(default_factory=dict)
 
@@ -79,6 +81,7 @@ class Solver:
         self._problem = problem_for(scenario, shape)
         self._relaxation = Relaxation(self._problem.structure)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
+        self._committed: tuple[int, Array] | None = None
         self._last: tuple[int, Sequence[Values]] | None = None
 
     def solve(self, outlooks: Sequence[Outlook], effort: Effort, step: int) -> Plan | None:
@@ -103,13 +106,25 @@ class Solver:
             around, later = self._problem.values(search.root.x), 0
             if left and not effort.solver and self._flow_holds(outlooks[0], around[0], effort):
                 break
+        if effort.kept_steps and self._committed:
+            self._keep_commitment(search, effort, step)
         if (best := self._finish(search, effort)) is None:
             return None
+        self._committed = step, best.x
         if self._is_ac and effort.needs_plan:
             best = self._settle_flow(best, outlooks, effort)
         costs = self._problem.step_costs(best.x, outlooks) if effort.prove else None
         values, bound = self._problem.values(best.x), min(search.bound, best.cost)
         return self._plan(values, outlooks, step, best.cost, bound, costs)
+
+    def _keep_commitment(self, search: Search, effort: Effort, step: int) -> None:
+        """Try the last plan's on/off states, as they are and with the nearest ones free."""
+        assert self._committed is not None
+        then, x = self._committed
+        for _ in range(step - then):
+            x = x[self._problem.structure.next_column]
+        for first in (0, effort.whole_steps):
+            search.complete(x, effort.kept_steps, first)
 
     def _finish(self, search: Search, effort: Effort) -> Point | None:
         steps = effort.whole_steps
@@ -117,6 +132,8 @@ class Solver:
             search_by_day(search, steps, self.scenario.steps_per_day, effort.node_limit or 0)
         if not search.best:
             search.dive(steps)
+        if effort.needs_plan and not search.best:
+            search.deadline = np.inf
         if (effort.prove and not effort.by_day and effort.node_limit != 0) or not search.best:
             search.branch_and_bound(steps, effort.node_limit or None)
         return search.best

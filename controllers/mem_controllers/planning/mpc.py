@@ -20,6 +20,7 @@ from mem_env import InputError, Scenario, View
 # Far enough ahead to start a unit and ramp it. Later steps get their room as they come closer.
 _SPARE_H = 4
 _WHOLE_STEPS = 3
+_COMMIT_GAP, _COMMIT_NODES = 3e-3, 1000
 
 
 @dataclass
@@ -40,10 +41,13 @@ class MPC(Controller):
     whole_h: float | None = None
     """On/off states are whole for this long, by default three steps, and through tomorrow when it
     bids. Later ones are relaxed."""
+    commit_h: float | None = None
+    """Commit units by branch and bound this often, and mostly keep to that in between. It is
+    slower, and better where several large units compete."""
     exact: bool = False
     """Solve the whole MILP to the gap by branch and bound."""
     solver: str | None = None
-    """Solve the exact MILP through Pyomo with this solver, to which `solver_options` go."""
+    """Solve the exact MILP through Pyomo with this solver, which gets only `solver_options`."""
     solver_options: dict[str, Any] = field(default_factory=dict)
     caution: float = 1.0
     """Scales the room left for the error of the coming step's forecast. 0 trusts the forecast."""
@@ -57,7 +61,7 @@ class MPC(Controller):
     def __post_init__(self) -> None:
         check(
             self,
-            positive="horizon_h time_limit_s whole_h",
+            positive="horizon_h time_limit_s whole_h commit_h",
             shares="discount gap",
             least_0="caution",
         )
@@ -76,6 +80,7 @@ class MPC(Controller):
             with_constant_efficiency(scenario) if self.constant_efficiency else scenario
         )
         self._solvers: dict[Shape, Solver] = {}
+        self._committed_at: dict[Shape, int] = {}
         self._last: tuple[int, Plan] | None = None
         self._heuristic = Heuristic()
         self._heuristic.reset(scenario)
@@ -126,6 +131,15 @@ class MPC(Controller):
     def _played_steps(self) -> int:
         return 1
 
+    def _with_commitment(self, effort: Effort, view: View, shape: Shape) -> Effort:
+        steps = min(shape.steps, int(view.steps_left))
+        age = int(view.step) - self._committed_at.get(shape, -shape.steps)
+        if age < min(self.scenario.steps_in(self.commit_h or 0), shape.steps):
+            return replace(effort, kept_steps=min(shape.steps - age, steps))
+        self._committed_at[shape] = int(view.step)
+        gap = max(self.gap, _COMMIT_GAP)
+        return replace(effort, gap=gap, whole_steps=steps, prove=True, node_limit=_COMMIT_NODES)
+
     def _solve(self, view: View, shape: Shape, outlooks: Sequence[Outlook]) -> Plan | None:
         if shape not in self._solvers:
             self._solvers[shape] = Solver(self._believed, shape)
@@ -138,4 +152,6 @@ class MPC(Controller):
             solver=self.solver,
             solver_options=self.solver_options,
         )
+        if self.commit_h and not self.exact:
+            effort = self._with_commitment(effort, view, shape)
         return self._solvers[shape].solve(outlooks, effort, int(view.step))

@@ -17,7 +17,7 @@ from mem_env.future import Future
 _SMALL = 300
 _TIGHT_GAP, _WIDE_GAP = 1e-6, 2e-4
 _OVERLAP_H = 48
-_NODES, _NODES_PER_DAY = 5000, 200
+_NODES, _NODES_PER_DAY = 15_000, 200
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Oracle(Controller):
     """For branch and bound in each window. The bound is valid wherever that stops."""
     node_limit: int | None = None
     """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
-    where the episode is solved a day at a time, 0 in windows, none if it is small, else 5000."""
+    where the episode is solved a day at a time, 0 in windows, none if it is small, else 15,000."""
     window_h: float = 168.0
 
     def __post_init__(self) -> None:

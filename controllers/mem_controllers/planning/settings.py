@@ -1,20 +1,29 @@
-"""Checks of a planner's numeric settings."""
+"""Checks of a planner's settings."""
 
+import math
+from dataclasses import fields
 from numbers import Real
+from typing import Any
 
 from mem_env import InputError
 
 
-def check(planner: object, positive: str = "", shares: str = "", least_0: str = "") -> None:
-    """Each argument names settings, separated by spaces. None is always allowed."""
-    kinds = (
-        (positive, "above 0", lambda x: x > 0),
-        (shares, "from 0 to 1", lambda x: 0 <= x <= 1),
-        (least_0, "from 0 up", lambda x: x >= 0),
+def check(planner: Any, positive: str = "", shares: str = "", least_0: str = "") -> None:
+    """Each argument names numeric settings, separated by spaces. Others are checked by type."""
+    kinds: Any = (
+        (positive, "a number above 0", lambda x: isinstance(x, Real) and 0 < x < math.inf),
+        (shares, "a number from 0 to 1", lambda x: isinstance(x, Real) and 0 <= x <= 1),
+        (least_0, "a number from 0 up", lambda x: isinstance(x, Real) and 0 <= x < math.inf),
     )
-    for names, wording, holds in kinds:
-        for name in names.split():
-            value = getattr(planner, name)
-            if value is not None and not (isinstance(value, Real) and holds(value)):
+    rules: dict[str, Any] = {name: rule for names, *rule in kinds for name in names.split()}
+    for field in fields(planner):
+        value = getattr(planner, field.name)
+        if field.type is bool:
+            rules[field.name] = ["true or false", lambda x: isinstance(x, bool)]
+        elif field.default_factory is dict:
+            rules[field.name] = ["a table", lambda x: isinstance(x, dict)]
+        if field.name in rules and not (value is None and field.default is None):
+            wording, holds = rules[field.name]
+            if not holds(value):
                 owner = type(planner).__name__
-                raise InputError(f"{owner}: {name} must be a number {wording}, not {value!r}.")
+                raise InputError(f"{owner}: {field.name} must be {wording}, not {value!r}.")

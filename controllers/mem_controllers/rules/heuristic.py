@@ -11,8 +11,6 @@ from mem_controllers.rules.three_step import check_fits, three_step
 from mem_env import Scenario, View
 from mem_env.errors import InputError, suggest
 
-__all__ = ["Heuristic"]
-
 RULES = ("merit-order", "three-step")
 
 
