@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import fields
-from numbers import Real
 from typing import Any
 
 from mem_env import InputError
@@ -11,9 +10,9 @@ from mem_env import InputError
 def check(planner: Any, positive: str = "", shares: str = "", least_0: str = "") -> None:
     """Each argument names numeric settings, separated by spaces. Others are checked by type."""
     kinds: Any = (
-        (positive, "a number above 0", lambda x: isinstance(x, Real) and 0 < x < math.inf),
-        (shares, "a number from 0 to 1", lambda x: isinstance(x, Real) and 0 <= x <= 1),
-        (least_0, "a number from 0 up", lambda x: isinstance(x, Real) and 0 <= x < math.inf),
+        (positive, "a number above 0", lambda x: isinstance(x, int | float) and 0 < x < math.inf),
+        (shares, "a number from 0 to 1", lambda x: isinstance(x, int | float) and 0 <= x <= 1),
+        (least_0, "a number from 0 up", lambda x: isinstance(x, int | float) and 0 <= x < math.inf),
     )
     rules: dict[str, Any] = {name: rule for names, *rule in kinds for name in names.split()}
     for field in fields(planner):
