@@ -25,7 +25,16 @@ def test_check_env_passes_with_no_warning(env_id):
 def test_ppo_learns_through_plain_gym_make():
     torch.set_num_threads(1)
     env = gym.make(ENV_IDS["community"], overrides={"episodes.length": "12h"})
-    model = PPO("MlpPolicy", env, n_steps=512, batch_size=128, gamma=0.8, seed=0, device="cpu")
+    model = PPO(
+        "MlpPolicy",
+        env,
+        n_steps=512,
+        batch_size=256,
+        learning_rate=1e-3,
+        gamma=0.8,
+        seed=0,
+        device="cpu",
+    )
 
     def cost():
         total = 0.0
@@ -38,7 +47,7 @@ def test_ppo_learns_through_plain_gym_make():
         return total
 
     before = cost()
-    model.learn(4096)
+    model.learn(2048)
     assert cost() < 0.9 * before
 
 

@@ -192,7 +192,9 @@ def train(run: Run, settings: PPOSettings | SACSettings) -> PPO | SAC:
     if run.curve:
         env = VecNormalize.load(str(folder / "checkpoint.pkl"), BatchVecEnv(batch))
         kind = _PacedPPO if is_ppo else SAC
-        model = kind.load(folder / "checkpoint.zip", env, device="cpu")
+        # SAC picks its n-step buffer by itself, and warns if it is handed the saved choice.
+        unset: dict[str, Any] = {"replay_buffer_class": None, "replay_buffer_kwargs": {}}
+        model = kind.load(folder / "checkpoint.zip", env, device="cpu", custom_objects=unset)
         model.set_random_seed((run.seed + model.num_timesteps) % 2**32)
         if isinstance(model, SAC):
             model.load_replay_buffer(folder / "replay.pkl")

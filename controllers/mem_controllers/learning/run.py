@@ -80,6 +80,9 @@ class Run:
                 cause = f"was started with another {' and '.join(changed)}"
                 raise InputError(f"{self.folder}: {cause}. Repeat its command, or change --out.")
             self._started -= self.curve[-1]["cpu_s"]
+            self.command = (
+                f"{Policy.load(self.policy_path).record.command} && {self.command} --resume"
+            )
             return
         if self.policy_path.exists() or curve.exists():
             raise InputError(f"{self.folder}: holds a run already. Add --resume, or change --out.")

@@ -20,6 +20,9 @@ from mem_controllers.registry import import_object, make_controller
 from mem_env import InputError, Scenario, View
 from mem_env.errors import import_extra
 
+# Acting needs no replay buffer, which would take gigabytes.
+_NO_BUFFER = {"buffer_size": 1, "replay_buffer_class": None, "replay_buffer_kwargs": {}}
+
 
 def load_model(
     path: str | PathLike[str],
@@ -79,8 +82,7 @@ def _load_sb3(path: Path, algorithm: str | None) -> Any:
         raise InputError(f"{path}: has a policy from {module}. Add @algorithm=module:Class.")
     kind = import_object(algorithm) if algorithm else known[module]
     try:
-        # Acting needs no replay buffer, which would take gigabytes.
-        model = kind.load(path, device="cpu", custom_objects={"buffer_size": 1})
+        model = kind.load(path, device="cpu", custom_objects=_NO_BUFFER)
     except Exception as error:
         raise InputError(f"{path}: cannot be loaded ({type(error).__name__}: {error}).") from error
     if not (isinstance(model.action_space, Box) and isinstance(model.observation_space, Box)):

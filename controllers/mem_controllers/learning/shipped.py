@@ -50,7 +50,7 @@ class _Shipped(PolicyController):
 
 
 class ShippedPPO(_Shipped):
-    """Corrects the heuristic, as learned by proximal policy optimisation."""
+    """The imitation policy, trained further by proximal policy optimisation."""
 
     algorithm = "ppo"
 
