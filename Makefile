@@ -3,7 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 CORES := $(shell $(PYTHON) -c "import os; print(os.cpu_count())")
 SCENARIOS := community,district-heat,grid30,feeder,campus
-BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,sac,imitation,oracle
+BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,imitation,oracle
+RUN := $(BIN)/mem-bench run --episodes 12 --jobs $(CORES) --out leaderboards/results --overwrite
 
 .PHONY: demo test lint verify leaderboard
 
@@ -37,6 +38,7 @@ verify: .venv/installed
 
 # An interrupted run resumes. To run everything anew, delete leaderboards/results first.
 leaderboard: .venv/installed
-	$(BIN)/mem-bench run --scenario $(SCENARIOS) --controllers $(BASELINES) --episodes 12 \
-		--jobs $(CORES) --out leaderboards/results --overwrite
+	$(RUN) --scenario $(SCENARIOS) --controllers $(BASELINES)
+	$(RUN) --scenario community --controllers sac
+	$(RUN) --scenario grid30 --controllers mpc@commit_h=24
 	$(BIN)/mem-bench report leaderboards/results --markdown leaderboards/README.md --markdown README.md

@@ -1,0 +1,72 @@
+"""The manual's code runs, its links lead somewhere, and its tables say what is so."""
+
+import re
+import shlex
+from pathlib import Path
+
+import gymnasium as gym
+import pandas as pd
+import pytest
+from typer.main import get_command
+
+from mem_bench import cli
+from mem_env import ENV_IDS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", ROOT / "leaderboards/README.md", *sorted(ROOT.glob("docs/*.md"))]
+# These need files or a folder of their own, and are run by the tests of their subjects.
+RUN_ELSEWHERE = ("own-site.md", "forecasters.md")
+
+
+def code_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if code_of(page) and page.name not in RUN_ELSEWHERE],
+    ids=name_of,
+)
+def test_the_code_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    # The files that the page on reading files names.
+    times = pd.date_range("2024-01-01", periods=48, freq="h")
+    pd.DataFrame({"Day-ahead Price [EUR/MWh]": 80.0}, times.tz_localize("UTC")).to_csv("prices.csv")
+    pd.DataFrame({"Load": 5.0}, times.rename("Time")).to_excel("meter.xlsx")
+    names = {"__name__": "__main__"}
+    for block in code_of(page):
+        exec(compile(block, name_of(page), "exec"), names)
+    assert not re.search(r"\bnan\b", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_every_command_shown_exists_with_its_options():
+    commands = get_command(cli.build_app()).commands
+    text = "\n".join(page.read_text("utf-8") for page in PAGES).replace("\\\n", "")
+    shown = re.findall(r"(?:^|`)mem-bench ([^`\n#]*)", text, re.MULTILINE)
+    assert len(shown) > 20
+    for name, *words in map(shlex.split, shown):
+        options = {option for each in commands[name].params for option in each.opts}
+        assert {word for word in words if word.startswith("--")} <= options | {"--help"}, words
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS.values())
+def test_the_table_of_environments_is_right(env_id):
+    page, env = (ROOT / "docs/environments.md").read_text("utf-8"), gym.make(env_id).unwrapped
+    row = next(line for line in page.splitlines() if line.startswith(f"| `{env_id}`"))
+    sizes = f"| {len(env.actions)} | {len(env.observations)} | {env.reward_scale:,.0f} "
+    assert f"| {env.scenario.episodes.length.days} d {sizes}{env.scenario.currency} |" in row
