@@ -75,7 +75,9 @@ def test_feeder():
     assert cash.loc["CS1 limits", "Total"] <= cash.loc["CS0 neither", "Total"] + slack
     limited = study["oracle"].loc[["CS1 limits", "CS3 both"]]
     assert (limited["Lowest voltage (p.u.)"] > 0.949).all()
-    assert (limited["Highest current (% of rating)"] < 101).all()
+    # The oracle plans on a linearised flow, so the AC flow may be a little beyond a limit.
+    current = study["oracle"]["Highest current (% of rating)"]
+    assert current[limited.index].max() < 102 < current["CS0 neither"]
     assert list(study["stochastic"].index) == ["mpc", "stochastic-mpc"]
 
 

@@ -199,7 +199,13 @@ def _storage(trials: Trials, sizes_mwh: Sequence[int]) -> Section:
             )
             for case in _STORES
         ],
-        [plots.lines("Saved (USD/day)", table)],
+        [
+            plots.lines("Saved (USD/day)", table[list(_STORES)]),
+            plots.lines(
+                "Saved in the paper (USD/day)",
+                table.filter(like="Paper").set_axis(list(_STORES), axis=1),
+            ),
+        ],
     )
 
 

@@ -18,7 +18,7 @@ _NO_RESERVE = {"market.reserve": None}
 # The paper has no largest offer, and the scenario's would bind before the network does.
 _ANY_OFFER = {"market.reserve.max_kw": 4000}
 _FREE, _LIMITS, _RESERVE, _BOTH = "CS0 neither", "CS1 limits", "CS2 reserve", "CS3 both"
-_CASES = {
+_CASES: dict[str, dict[str, Any]] = {
     _FREE: _NO_LIMITS | _NO_RESERVE,
     _LIMITS: _NO_RESERVE,
     _RESERVE: _NO_LIMITS | _ANY_OFFER,

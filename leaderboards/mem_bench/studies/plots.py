@@ -57,12 +57,8 @@ def lines(title: str, table: pd.DataFrame, limits: Sequence[float] = ()) -> Plot
 
 
 def points(title: str, table: pd.DataFrame, x: str, y: str, joined: bool = False) -> Plot:
-    """A point for each row: labelled along a line if `joined`, or else named in the legend."""
-    if joined:
-        style = {"mode": "lines+markers+text", "textposition": "top right", "cliponaxis": False}
-        traces = _traces(table.set_index(x)[[y]], text=list(table.index), **style)
-        return _plot(title, traces, x, y, margin={"l": 10, "r": 50, "t": 30, "b": 10})
-    traces = [
+    """A point for each row, named in the legend."""
+    traces: list[dict[str, Any]] = [
         {
             "name": name,
             "x": _values(table.loc[[name], x]),
@@ -72,4 +68,11 @@ def points(title: str, table: pd.DataFrame, x: str, y: str, joined: bool = False
         }
         for name, colour in in_turn(table.index).items()
     ]
+    if joined:
+        path: dict[str, Any] = {
+            "x": _values(table[x]),
+            "y": _values(table[y]),
+            "line": {"color": GREY},
+        }
+        traces.insert(0, path | {"mode": "lines", "showlegend": False, "hoverinfo": "skip"})
     return _plot(title, traces, x, y, legend={})
