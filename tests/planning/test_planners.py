@@ -6,6 +6,7 @@ import pytest
 
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
+from mem_controllers.milp import relaxation
 from mem_controllers.milp.solver import Solver
 from mem_controllers.planning.simplify import with_constant_efficiency
 from mem_env import InputError, MicrogridEnv
@@ -212,3 +213,13 @@ def test_the_oracle_finishes_a_plan_whatever_its_time_limit():
 def test_a_grid_that_cannot_trade_leaves_any_load_unserved():
     devices = {"grid": grid(max_import_kw=0, max_export_kw=0), "works": load(2000)}
     assert run_episode(open_site(make_scenario(devices, steps=1)), "oracle", 0).bound == 20_000
+
+
+def test_a_stalled_solve_is_tried_again_in_other_ways(monkeypatch):
+    """Here the simplex method may take no step at all, so only the last way can succeed."""
+    monkeypatch.setitem(relaxation._OPTIONS, "simplex_iteration_limit", 0)
+    stalled, _, interior = relaxation._RESCUES
+    rescues = stalled, interior | {"simplex_iteration_limit": 10**6}
+    monkeypatch.setattr(relaxation, "_RESCUES", rescues)
+    outcome = run_episode(open_site(REFERENCE / "house.toml"), "oracle", 0)
+    assert outcome.cost == pytest.approx(8.1928, rel=1e-4)

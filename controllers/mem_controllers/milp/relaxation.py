@@ -18,11 +18,18 @@ _SETTLED = (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kObjectiveBound, _MODEL.
 _BROKEN = 1e-7
 # Costs are scaled so that the typical one is 1, which is what the solver's tolerances assume.
 _OPTIONS = {
+    "solver": "choose",
     "presolve": "off",
     "simplex_scale_strategy": 0,
     # Devex pricing: steepest edge spends longer on its weights than a warm solve takes.
     "simplex_dual_edge_weight_strategy": 1,
 }
+# A bad basis, or a long chain of states, can stall the simplex method. These start afresh.
+_RESCUES: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "on", "simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1},
+    {"presolve": "on", "solver": "ipm"},
+)
 
 
 @dataclass(frozen=True)
@@ -31,10 +38,14 @@ class Point:
     cost: float
 
 
+def _set_options(highs: Any, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
 def new_highs(**options: Any) -> Any:
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False, "threads": 1} | options).items():
-        highs.setOptionValue(name, value)
+    _set_options(highs, {"output_flag": False, "threads": 1} | options)
     return highs
 
 
@@ -145,9 +156,13 @@ class Relaxation:
         highs.setOptionValue("time_limit", highs.getRunTime() + left)
         highs.setOptionValue("objective_bound", cutoff / self._scale)
         highs.run()
-        if highs.getModelStatus() not in _SETTLED:
-            highs.clearSolver()  # A bad starting basis can stall the simplex method.
+        for options in _RESCUES:
+            if highs.getModelStatus() in _SETTLED:
+                break
+            highs.clearSolver()
+            _set_options(highs, options)
             highs.run()
+            _set_options(highs, _OPTIONS)
         return bool(highs.getModelStatus() == _MODEL.kOptimal)
 
     def solve(self, cutoff: float = np.inf) -> Point | None:
