@@ -29,8 +29,7 @@ def test_ppo_learns_through_plain_gym_make():
         "MlpPolicy",
         env,
         n_steps=512,
-        batch_size=256,
-        learning_rate=1e-3,
+        batch_size=128,
         gamma=0.8,
         seed=0,
         device="cpu",
@@ -47,7 +46,7 @@ def test_ppo_learns_through_plain_gym_make():
         return total
 
     before = cost()
-    model.learn(2048)
+    model.learn(4096)
     assert cost() < 0.9 * before
 
 

@@ -32,6 +32,7 @@ Example = tuple[Array, Array]
 class _Teacher(MPC):
     """Shows its plan for the next `whole_h` hours, which is many examples for one solve."""
 
+    whole_h: float = 6.0
     comfort_margins_c: tuple[float, float] = (0.0, 0.0)
 
     def reset(self, scenario: Scenario) -> None:

@@ -21,7 +21,11 @@ from mem_env import InputError, Scenario, View
 from mem_env.errors import import_extra
 
 # Acting needs no replay buffer, which would take gigabytes.
-_NO_BUFFER = {"buffer_size": 1, "replay_buffer_class": None, "replay_buffer_kwargs": {}}
+_NO_BUFFER: dict[str, Any] = {
+    "buffer_size": 1,
+    "replay_buffer_class": None,
+    "replay_buffer_kwargs": {},
+}
 
 
 def load_model(
