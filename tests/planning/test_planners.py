@@ -7,7 +7,9 @@ import pytest
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.milp import relaxation
-from mem_controllers.milp.solver import Solver
+from mem_controllers.milp.outlook import outlook_from
+from mem_controllers.milp.site import Shape
+from mem_controllers.milp.solver import Effort, Solver
 from mem_controllers.planning.simplify import with_constant_efficiency
 from mem_env import InputError, MicrogridEnv
 from mem_env.episodes import open_site
@@ -223,3 +225,14 @@ def test_a_stalled_solve_is_tried_again_in_other_ways(monkeypatch):
     monkeypatch.setattr(relaxation, "_RESCUES", rescues)
     outcome = run_episode(open_site(REFERENCE / "house.toml"), "oracle", 0)
     assert outcome.cost == pytest.approx(8.1928, rel=1e-4)
+
+
+@pytest.mark.parametrize("step", [0, 500])
+def test_a_solver_starts_afresh_for_an_earlier_or_a_far_later_step(step):
+    env = MicrogridEnv(REFERENCE / "house.toml")
+    env.reset(seed=0)
+    solver, outlook = Solver(env.scenario, Shape(96)), outlook_from(env.view(), 96)
+    solver.solve([outlook], Effort(0, 60, 96), 200)
+    warm = solver._relaxation
+    assert solver.solve([outlook], Effort(0, 60, 96), step).cost == pytest.approx(8.1928, rel=1e-4)
+    assert solver._relaxation is not warm

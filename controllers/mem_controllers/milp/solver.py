@@ -22,6 +22,8 @@ from mem_controllers.milp.site import Shape, build
 from mem_env import Scenario
 
 _KEPT_PROBLEMS = 8
+# A basis moved further than this is mostly copies of its last step, which can crash HiGHS.
+_STALE_DAYS = 2
 # An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
 _LINEARISATIONS, _NEAR_PU = 2, 0.004
 _TRUST_REGIONS = (3e-3, 3e-4)
@@ -87,6 +89,9 @@ class Solver:
     def solve(self, outlooks: Sequence[Outlook], effort: Effort, step: int) -> Plan | None:
         """`step` numbers the outlooks' first step, so that the last solve can be moved on."""
         later = step - self._last[0] if self._last else 0
+        if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
+            self._relaxation, self._last = Relaxation(self._problem.structure), None
+            later, self._committed = 0, None
         around = self._last[1] if self._last and later < self.shape.steps / 2 else None
         deadline = time.monotonic() + effort.time_limit_s
         self._relaxation.deadline = np.inf if effort.needs_plan else deadline
