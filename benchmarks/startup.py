@@ -1,8 +1,9 @@
 """From starting Python to the first step, cold and warm: python benchmarks/startup.py
 
-It runs a read-only copy of the packages, so the kernel must go to the user's cache.
+It runs a copy of the packages that numba cannot write to, as in a read-only install.
 """
 
+import compileall
 import os
 import shutil
 import statistics
@@ -29,9 +30,11 @@ def main() -> None:
         for package in (mem_env, mem_data):
             copy = folder / "install" / package.__name__
             shutil.copytree(package.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
-            # A file in the way stops the cache folder from being made, even for root.
-            for inner in [copy, *(path for path in copy.rglob("*") if path.is_dir())]:
-                (inner / "__pycache__").touch()
+            compileall.compile_dir(copy, quiet=1)
+        # A file in the way stops numba from writing beside the kernel, even for root.
+        beside_kernel = folder / "install/mem_env/kernel/__pycache__"
+        shutil.rmtree(beside_kernel)
+        beside_kernel.touch()
         settings = os.environ | {"XDG_CACHE_HOME": str(folder / "cache")}
 
         def first_step() -> float:

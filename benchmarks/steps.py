@@ -5,7 +5,9 @@ pip install python-microgrid "numpy<2" "pandas<3" "cvxpy<1.8".
 """
 
 import argparse
+import multiprocessing
 import resource
+import statistics
 import subprocess
 
 import gymnasium as gym
@@ -30,6 +32,23 @@ def show(name: str, seconds: float, yardstick: float, ratio: float) -> None:
     print(f"| {name} | {1 / seconds:,.0f} | {ratio:.3g} | {yardstick * 1e6:.1f} |", flush=True)
 
 
+def batch(threads: int, size: int = BATCH):
+    env = gym.make_vec(ENV_IDS["community"], num_envs=size, threads=threads)
+    return stepper(env, env.scenario.episode_steps + 1)
+
+
+def _steps_per_second(start_together) -> float:
+    episode = batch(1)
+    start_together.wait()
+    return 1 / statistics.mean(episode() for _ in range(40))
+
+
+def processes(count: int) -> float:
+    """Steps per second of so many processes together, each with a batch."""
+    with multiprocessing.Manager() as manager, multiprocessing.Pool(count) as pool:
+        return sum(pool.map(_steps_per_second, [manager.Barrier(count)] * count, chunksize=1))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pymgrid", metavar="PYTHON")
@@ -37,10 +56,6 @@ def main() -> None:
     print("| Environment | Steps/s | × Pendulum | Pendulum, µs |\n|---|--:|--:|--:|")
     for name, env_id in ENV_IDS.items():
         show(name, *in_turns(stepper(gym.make(env_id), 30_000), yardstick))
-
-    def batch(threads: int):
-        env = gym.make_vec(ENV_IDS["community"], num_envs=BATCH, threads=threads)
-        return stepper(env, env.scenario.episode_steps + 1)
 
     one_core = batch(1)
     show(f"community × {BATCH}", *in_turns(one_core, yardstick, rounds=15))
@@ -53,7 +68,10 @@ def main() -> None:
 
         show("pymgrid", *in_turns(pymgrid, yardstick, rounds=3))
     print(f"\nPeak memory of the process with the batch: {peak_mb:.0f} MB")
-    print(f"Two threads against one: {in_turns(batch(2), one_core, rounds=15)[2]:.2f}×")
+    print(f"Two processes against one: {processes(2) / processes(1):.2f}×")
+    for size in (BATCH, 8 * BATCH):
+        ratio = in_turns(batch(2, size), batch(1, size))[2]
+        print(f"Two threads against one, {size} environments: {ratio:.2f}×")
 
 
 if __name__ == "__main__":
