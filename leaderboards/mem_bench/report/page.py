@@ -20,6 +20,7 @@ from mem_bench.manifest import rebuild
 from mem_bench.records import write_atomically
 from mem_bench.report import colours
 from mem_bench.report.panels import Panel, Panels
+from mem_bench.report.templates import render_page
 from mem_bench.results import Results
 from mem_bench.scoring import summarise
 from mem_env import InputError, InputWarning
@@ -38,7 +39,6 @@ def write_report(
     episodes: Sequence[int] | None = None,
 ) -> None:
     """Scenarios that are not among `cases` are built again from what their folder says."""
-    import jinja2
 
     at_hand, budget = {case.name: case for case in cases}, PLOT_BYTES // len(boards)
     palette = colours.of_controllers(name for results in boards for name in results.listed)
@@ -54,18 +54,13 @@ def write_report(
             section["problem"] = str(error)
         sections.append(section)
         data.append(plots)
-    own = files(__package__)
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        (own / "page.html").read_text("utf-8")
-    )
-    page = template.render(
+    page = render_page(
+        "report/page.html",
         sections=sections,
         overview=tables.overview(boards) if len(boards) > 1 else None,
         overview_notes=tables.overview_notes(boards),
         data=data,
-        style=(own / "page.css").read_text("utf-8"),
-        script=(own / "page.js").read_text("utf-8"),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+        script=(files(__package__) / "page.js").read_text("utf-8"),
     )
     write_atomically(path, page)
 

@@ -1,12 +1,11 @@
 """A study as CSV files, Markdown and one HTML page that needs no network."""
 
-from importlib.resources import files
 from pathlib import Path
 
-import jinja2
 import pandas as pd
 
 from mem_bench.records import write_atomically
+from mem_bench.report.templates import render_page
 from mem_bench.studies.findings import Study
 from mem_bench.tables import number
 
@@ -32,15 +31,11 @@ def _markdown(study: Study) -> str:
 
 
 def _page(study: Study) -> str:
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        (files(__package__) / "page.html").read_text("utf-8")
-    )
-    return template.render(
+    return render_page(
+        "studies/page.html",
         study=study,
         cells=cells,
         plots=[plot for section in study.sections for plot in section.plots],
-        style=(files("mem_bench.report") / "page.css").read_text("utf-8"),
-        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
 
 
