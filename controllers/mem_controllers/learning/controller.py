@@ -48,7 +48,7 @@ class PolicyController(Controller):
 
         def imagine(imagined: Imagined) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
-            proposal = heuristic._decide(imagined.view(), is_bound=False) if heuristic else None
+            proposal = heuristic.operate(imagined.view(), is_bound=False) if heuristic else None
             return self._decide(unbound, imagined.observation, proposal)
 
         return with_bids(view, action, imagine)

@@ -42,11 +42,11 @@ class Heuristic(Controller):
             self._roster = roster
         return self._roster
 
-    def operate(self, view: View) -> NDArray[np.float32]:
-        """The action with any bids left at the baseline, which saves the rollout at the gate."""
-        return self._decide(view, is_bound=True)
+    def operate(self, view: View, is_bound: bool = True) -> NDArray[np.float32]:
+        """The action with any bids left at the baseline, which saves the rollout at the gate.
 
-    def _decide(self, view: View, is_bound: bool) -> NDArray[np.float32]:
+        Without `is_bound` it ignores standing nominations, as when working out new ones.
+        """
         roster, actions = self._roster_of(view.scenario), view.scenario.actions
         if self.rule == "three-step":
             setpoints = three_step(roster, view)
@@ -58,5 +58,5 @@ class Heuristic(Controller):
     def act(self, view: View) -> NDArray[np.float32]:
         """At the gate, with `bids="agent"`, it nominates what these rules will do tomorrow."""
         return with_bids(
-            view, self.operate(view), lambda imagined: self._decide(imagined.view(), is_bound=False)
+            view, self.operate(view), lambda imagined: self.operate(imagined.view(), is_bound=False)
         )
