@@ -77,22 +77,28 @@ class Plan:
         return len(next(iter(self.values.values())))
 
 
+@dataclass(frozen=True)
+class _Solved:
+    step: int
+    values: Sequence[Values]
+    x: Array | None
+    """The columns of the LP, unless another solver found the plan."""
+
+
 class Solver:
     def __init__(self, scenario: Scenario, shape: Shape) -> None:
         self.scenario, self.shape = scenario, shape
         self._problem = problem_for(scenario, shape)
         self._relaxation = Relaxation(self._problem.structure)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
-        self._committed: tuple[int, Array] | None = None
-        self._last: tuple[int, Sequence[Values]] | None = None
+        self._last: _Solved | None = None
 
     def solve(self, outlooks: Sequence[Outlook], effort: Effort, step: int) -> Plan | None:
         """`step` numbers the outlooks' first step, so that the last solve can be moved on."""
-        later = step - self._last[0] if self._last else 0
+        later = step - self._last.step if self._last else 0
         if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
-            self._relaxation, self._last = Relaxation(self._problem.structure), None
-            later, self._committed = 0, None
-        around = self._last[1] if self._last and later < self.shape.steps / 2 else None
+            self._relaxation, self._last, later = Relaxation(self._problem.structure), None, 0
+        around = self._last.values if self._last and later < self.shape.steps / 2 else None
         deadline = time.monotonic() + effort.time_limit_s
         self._relaxation.deadline = np.inf if effort.needs_plan else deadline
         exclusive_steps = np.inf if effort.prove else effort.played_steps or np.inf
@@ -111,22 +117,19 @@ class Solver:
             around, later = self._problem.values(search.root.x), 0
             if left and not effort.solver and self._flow_holds(outlooks[0], around[0], effort):
                 break
-        if effort.kept_steps and self._committed:
-            self._keep_commitment(search, effort, step)
+        if effort.kept_steps and self._last and self._last.x is not None:
+            self._keep_commitment(search, effort, self._last.x, step - self._last.step)
         if (best := self._finish(search, effort)) is None:
             return None
-        self._committed = step, best.x
         if self._is_ac and effort.needs_plan:
             best = self._settle_flow(best, outlooks, effort)
         costs = self._problem.step_costs(best.x, outlooks) if effort.prove else None
-        values, bound = self._problem.values(best.x), min(search.bound, best.cost)
-        return self._plan(values, outlooks, step, best.cost, bound, costs)
+        solved = _Solved(step, self._problem.values(best.x), best.x)
+        return self._plan(solved, outlooks[0], best.cost, min(search.bound, best.cost), costs)
 
-    def _keep_commitment(self, search: Search, effort: Effort, step: int) -> None:
+    def _keep_commitment(self, search: Search, effort: Effort, x: Array, age: int) -> None:
         """Try the last plan's on/off states, as they are and with the nearest ones free."""
-        assert self._committed is not None
-        then, x = self._committed
-        for _ in range(step - then):
+        for _ in range(age):
             x = x[self._problem.structure.next_column]
         for first in (0, effort.whole_steps):
             search.complete(x, effort.kept_steps, first)
@@ -167,20 +170,16 @@ class Solver:
 
     def _solve_elsewhere(self, outlooks: Any, effort: Effort, step: int) -> Plan | None:
         result = solve_with_pyomo(str(effort.solver), effort.solver_options, self.shape, outlooks)
-        return self._plan(result[0], outlooks, step, result[1], -np.inf, None) if result else None
+        if not result:
+            return None
+        return self._plan(_Solved(step, result[0], None), outlooks[0], result[1], -np.inf, None)
 
     def _plan(
-        self,
-        values: Sequence[Values],
-        outlooks: Any,
-        step: int,
-        cost: float,
-        bound: float,
-        costs: Any,
+        self, solved: _Solved, outlook: Outlook, cost: float, bound: float, costs: Array | None
     ) -> Plan:
-        self._last = step, values
-        setpoints = {n: read(values[0], outlooks[0]) for n, read in self._problem.setpoints.items()}
-        return Plan(values[0], setpoints, cost, bound, costs)
+        self._last, values = solved, solved.values[0]
+        setpoints = {name: read(values, outlook) for name, read in self._problem.setpoints.items()}
+        return Plan(values, setpoints, cost, bound, costs)
 
     def _linearise(self, outlooks: Sequence[Outlook], around: Any, later: int) -> None:
         for future, outlook in enumerate(outlooks if self._is_ac else ()):
