@@ -9,6 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from mem_env.errors import InputError, suggest
 
 
+def clipped(action: NDArray[np.float32]) -> NDArray[np.float32]:
+    # On short vectors this takes less than half the time of np.clip.
+    return np.minimum(np.maximum(action, -1), 1)
+
+
 @dataclass(frozen=True)
 class ActionEntry:
     """Actions -1, 0 and 1 mean `low`, `middle` and `high`, with straight lines between."""

@@ -102,6 +102,12 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         if not self._started:
             raise gym.error.ResetNeeded("Call reset() first.")
 
+    @property
+    def observation(self) -> Vector:
+        """The latest one, for wrappers whose own would go stale when a state is restored."""
+        self._require_reset()
+        return self._observation.copy()
+
     def view(self) -> View:
         """What a controller may know now, in physical units."""
         self._require_reset()

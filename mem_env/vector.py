@@ -145,10 +145,19 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         masks = {"_final_obs": ended, "_final_info": ended}
         return info | masks | {"final_obs": final, "final_info": final_info}
 
-    def view(self, env: int | None = None) -> View:
-        """The view of one environment, or of the whole batch."""
+    def _require_reset(self) -> None:
         if not self._generators:
             raise gym.error.ResetNeeded("Call reset() first.")
+
+    @property
+    def observation(self) -> Array:
+        """The latest one of each environment."""
+        self._require_reset()
+        return self._runner.simulator.batch.observations.copy()
+
+    def view(self, env: int | None = None) -> View:
+        """The view of one environment, or of the whole batch."""
+        self._require_reset()
         if env is None:
             return view_of(self._runner.simulator, None)
         return self._runner.view(range(self.num_envs)[env])

@@ -1,5 +1,6 @@
 """Other shapes for the same environments. `mem_env.wrappers.multiagent` adds PettingZoo's."""
 
+from mem_env.wrappers.comfort import KeepComfort, KeepComfortBatch
 from mem_env.wrappers.constraints import ReportConstraintCost
 from mem_env.wrappers.correction import CorrectController, CorrectControllerBatch
 from mem_env.wrappers.spaces import DiscretizeActions, NameObservations
@@ -8,6 +9,8 @@ __all__ = [
     "CorrectController",
     "CorrectControllerBatch",
     "DiscretizeActions",
+    "KeepComfort",
+    "KeepComfortBatch",
     "NameObservations",
     "ReportConstraintCost",
 ]

@@ -14,6 +14,14 @@ from mem_env.errors import InputError
 Array = NDArray[Any]
 
 
+def refuse_second_mapping(env: Any) -> None:
+    """A correction and a comfort range each take what is below them for the site's own action."""
+    while env is not env.unwrapped:
+        if getattr(env, "maps_actions", False):
+            raise InputError("Use only one CorrectController or KeepComfort on an environment.")
+        env = env.env
+
+
 class _Correction:
     """What the single and the batched wrapper share."""
 
@@ -61,13 +69,14 @@ class CorrectController(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
     last action.
     """
 
-    corrects_controller = True
+    corrects_controller = maps_actions = True
 
     def __init__(self, env: gym.Env[Any, Any], controller: Any, scale: ArrayLike = 1.0) -> None:
         gym.utils.RecordConstructorArgs.__init__(
             self, controller=controller, scale=scale, _disable_deepcopy=True
         )
         super().__init__(env)
+        refuse_second_mapping(env)
         self._correction = _Correction(env.unwrapped, controller, scale, env.observation_space)
         self.observation_space = self._correction.space
 
@@ -93,10 +102,13 @@ class CorrectControllerBatch(VectorWrapper):
     because episodes restart one by one. The heuristic is such a controller.
     """
 
+    maps_actions = True
+
     def __init__(
         self, env: VectorEnv[Any, Any, Any], controller: Any, scale: ArrayLike = 1.0
     ) -> None:
         super().__init__(env)
+        refuse_second_mapping(env)
         if not hasattr(env.unwrapped, "view"):
             raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
         if env.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:

@@ -11,6 +11,7 @@ from mem_env.wrappers import (
     CorrectController,
     CorrectControllerBatch,
     DiscretizeActions,
+    KeepComfort,
     NameObservations,
     ReportConstraintCost,
 )
@@ -43,6 +44,7 @@ class ChargeSlowly:
     [
         lambda env: CorrectController(env, ChargeSlowly()),
         DiscretizeActions,
+        KeepComfort,
         lambda env: DiscretizeActions(env, {"battery.charge_kw": 3}, joint=True),
         NameObservations,
         ReportConstraintCost,

@@ -1,0 +1,71 @@
+"""Actions that keep each building in its comfort band."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from numpy.typing import ArrayLike
+
+from mem_env.comfort import MARGIN_C, Array, ComfortRange, unobserved
+from mem_env.devices.building import Building
+from mem_env.errors import InputError
+from mem_env.wrappers.correction import refuse_second_mapping
+
+
+def _range_of(env: Any, margin_c: float) -> ComfortRange:
+    microgrid = env.unwrapped
+    scenario = microgrid.scenario
+    if env.action_space != microgrid.action_space:
+        raise InputError("Keep comfort first, and change the actions after.")
+    refuse_second_mapping(env)
+    if not (isinstance(margin_c, int | float) and math.isfinite(margin_c)):
+        raise InputError(f"margin_c must be a number, not {margin_c!r}.")
+    observed = {entry.name: (entry.centre, entry.scale) for entry in microgrid.observations}
+    for name, house in scenario.devices_of(Building).items():
+        if missing := unobserved(house, observed):
+            raise InputError(
+                f"{scenario.source}: observed_leads_h.{missing[0]}: add the lead 0, which is "
+                f"needed to keep {name} in its comfort band."
+            )
+    return ComfortRange(scenario, observed, margin_c)
+
+
+def _kept(env: Any, comfort: ComfortRange, action: ArrayLike) -> Array:
+    shares = np.asarray(action, np.float32)
+    if shares.shape != env.action_space.shape or not np.isfinite(shares).all():
+        return shares  # The environment says what is wrong with it.
+    return comfort.action(env.unwrapped.observation, shares)
+
+
+class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """For each building, −1 becomes the least heat or venting that keeps its band, and 1 the most.
+
+    It aims `margin_c` inside the band, one step ahead and by the observed forecasts.
+    """
+
+    maps_actions = True
+
+    def __init__(self, env: gym.Env[Any, Any], margin_c: float = MARGIN_C) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, margin_c=margin_c)
+        super().__init__(env)
+        self._comfort = _range_of(env, margin_c)
+
+    def action(self, action: ArrayLike) -> Array:
+        return _kept(self.env, self._comfort, action)
+
+
+class KeepComfortBatch(VectorWrapper):
+    """`KeepComfort` for the native batch."""
+
+    maps_actions = True
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], margin_c: float = MARGIN_C) -> None:
+        super().__init__(env)
+        if not hasattr(env.unwrapped, "view"):
+            raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
+        self._comfort = _range_of(env, margin_c)
+
+    def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        return self.env.step(_kept(self.env, self._comfort, actions))
