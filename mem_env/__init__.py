@@ -6,7 +6,7 @@ from mem_env.env import MicrogridEnv
 from mem_env.errors import InputError, InputWarning
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
-from mem_env.series import read_series
+from mem_env.series.reader import read_series
 from mem_env.vector import MicrogridVectorEnv
 from mem_env.view import View
 

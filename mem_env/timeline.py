@@ -13,7 +13,8 @@ from mem_env.scenario.data_checks import episode_problems, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
-from mem_env.series import OpenSeries, open_series
+from mem_env.series.grid import OpenSeries
+from mem_env.series.source import open_series
 
 HISTORY = timedelta(days=60)
 _UNITS = {

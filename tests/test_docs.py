@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its tables say what is so."""
 
+import importlib
 import re
 import shlex
 from pathlib import Path
@@ -70,3 +71,16 @@ def test_the_table_of_environments_is_right(env_id):
     row = next(line for line in page.splitlines() if line.startswith(f"| `{env_id}`"))
     sizes = f"| {len(env.actions)} | {len(env.observations)} | {env.reward_scale:,.0f} "
     assert f"| {env.scenario.episodes.length.days} d {sizes}{env.scenario.currency} |" in row
+
+
+def test_the_promised_names_are_those_that_the_modules_export():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("What stays stable")[2]
+    rows = [re.findall(r"`([\w.]+)`", line) for line in page.splitlines() if line.startswith("| `")]
+    exported = {}
+    for package in [ROOT / "mem_env", *ROOT.glob("*/mem_*")]:
+        for file in package.rglob("*.py"):
+            if "\n__all__ =" in file.read_text("utf-8"):
+                parts = file.relative_to(package.parent).with_suffix("").parts
+                name = ".".join(parts).removesuffix(".__init__")
+                exported[name] = importlib.import_module(name).__all__
+    assert exported == {name: names for name, *names in rows}

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-__all__ = ["scenario_files"]
-
 
 def scenario_files() -> dict[str, Path]:
     """The TOML file of each shipped scenario, by name."""

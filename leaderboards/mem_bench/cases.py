@@ -15,7 +15,7 @@ from mem_env.episodes import ScenarioLike, open_site
 from mem_env.errors import suggest
 from mem_env.kernel.plant import build_plant
 from mem_env.scenario.schema import DAY, SPLITS
-from mem_env.series import open_series
+from mem_env.series.source import open_series
 from mem_env.site import Site
 from mem_env.timeline import Episode
 

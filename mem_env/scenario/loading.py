@@ -21,7 +21,8 @@ from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
 from mem_env.scenario.schema import FORMAT, SPLITS, ScenarioFile
-from mem_env.series import decode_text, open_series
+from mem_env.series.decoding import decode_text
+from mem_env.series.source import open_series
 
 MAX_FILE_BYTES = 10_000_000
 MIN_NUMBER, MAX_NUMBER = 1e-60, 1e15

@@ -25,7 +25,7 @@ from mem_env.scenario.fields import (
     Table,
     WrongKeyError,
 )
-from mem_env.series import SeriesSource
+from mem_env.series.source import SeriesSource
 
 FORMAT = 1
 SPLITS = ("train", "validation", "test")

@@ -9,7 +9,7 @@ import pytest
 
 from mem_controllers.nominating import nominate
 from mem_controllers.random_actions import RandomActions
-from mem_controllers.rules import Heuristic
+from mem_controllers.rules.heuristic import Heuristic
 from mem_env import ENV_IDS, InputError, MicrogridEnv, MicrogridVectorEnv, load_scenario
 from mem_env.episodes import open_site
 from mem_env.kernel.ledger import PENALTY_ITEMS

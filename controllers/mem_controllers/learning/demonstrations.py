@@ -12,8 +12,6 @@ from mem_controllers.base import as_action
 from mem_env import InputError
 from mem_env.errors import import_extra
 
-__all__ = ["export_demonstrations"]
-
 
 def _episodes(env: gym.Env[Any, Any], controller: Any, seeds: range) -> Iterator[dict[str, Any]]:
     microgrid: Any = env.unwrapped

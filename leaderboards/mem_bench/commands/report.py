@@ -10,7 +10,7 @@ from mem_bench.commands.options import Moved
 from mem_bench.folder import MANIFEST, REPORT, TABLE
 from mem_bench.markdown import write_markdown
 from mem_bench.records import write_atomically
-from mem_bench.report import write_report
+from mem_bench.report.page import write_report
 from mem_bench.results import as_csv, merge
 from mem_bench.terminal import print_table, say
 from mem_env.errors import InputError, suggest

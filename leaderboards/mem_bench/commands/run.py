@@ -12,7 +12,7 @@ from mem_bench.cases import Recipe, open_case
 from mem_bench.commands.options import Changes, Variant, parse_changes
 from mem_bench.entrants import enter
 from mem_bench.folder import REPORT, TABLE
-from mem_bench.report import write_report
+from mem_bench.report.page import write_report
 from mem_bench.results import Results
 from mem_bench.terminal import error_console, say
 from mem_bench.verification import Verdict, check_bounds

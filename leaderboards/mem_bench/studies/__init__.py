@@ -6,8 +6,6 @@ from collections.abc import Callable
 from mem_bench.studies.findings import Study
 from mem_env.errors import InputError, suggest
 
-__all__ = ["STUDIES", "Study", "run_study"]
-
 # Each is a module here with a function `run`.
 STUDIES = ("district-heat", "grid30", "feeder", "campus", "community")
 
