@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -10,9 +9,9 @@ from stable_baselines3 import A2C, PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
 from mem_controllers import make_controller
-from mem_controllers.learning import load_model
-from mem_controllers.learning.fitting import interface_of
+from mem_controllers.learning.fitting import interface_of, rewire
 from mem_controllers.learning.policy import Policy
+from mem_controllers.learning.saved import load_model
 from mem_controllers.learning.shipped import FOLDER
 from mem_env import (
     ENV_IDS,
@@ -23,6 +22,7 @@ from mem_env import (
     load_scenario,
 )
 from mem_env.sb3 import BatchVecEnv
+from mem_env.wrappers import KeepComfort
 
 COMMUNITY = FOLDER / "imitation-community.npz"
 SHIPPED = [(name, scenario) for name in ("ppo", "imitation") for scenario in ENV_IDS]
@@ -92,6 +92,13 @@ def test_a_policy_nominates_what_it_then_does():
     assert np.median(abs(hourly - nominated)) < 0.05 * abs(hourly).mean()
 
 
+def test_learned_bids_are_used_on_their_own_site_only():
+    policy = Policy.load(FOLDER / "ppo-community.npz")
+    dearer = started(overrides={"devices.grid.import_fee": 0.1})
+    assert rewire(policy, interface_of(dearer.view())).bidder is policy.bidder is not None
+    assert rewire(policy, interface_of(started(variant="type-2").view())).bidder is None
+
+
 def test_another_training_range_changes_the_scaling_but_not_the_action():
     usual = started()
     other = started(overrides={"episodes.train": list(usual.scenario.episodes.train[:1])})
@@ -136,8 +143,8 @@ def test_on_a_variant_the_heuristic_sets_the_new_devices(name, variant):
 
 def test_a_correction_of_zero_is_the_heuristic():
     controller, heuristic = load_model(FOLDER / "sac-community.npz"), make_controller("heuristic")
-    layers = [(0 * weights, 0 * biases) for weights, biases in controller.policy.layers]
-    controller.policy, env = replace(controller.policy, layers=layers), started(bids="agent")
+    layers = [(0 * weights, 0 * biases) for weights, biases in controller.policy.actor.layers]
+    controller.policy, env = controller.policy.with_actor(layers=layers), started(bids="agent")
     controller.reset(env.scenario)
     for _ in range(26):
         expected = heuristic.act(env.view())
@@ -150,8 +157,8 @@ def test_damaged_and_foreign_files_are_refused(tmp_path):
         arrays = dict(archive)
     newer = json.dumps(json.loads(str(arrays["record"])) | {"format": 2})
     np.savez(tmp_path / "newer.npz", **arrays | {"record": newer})
-    np.savez(tmp_path / "shapes.npz", **arrays | {"mean": arrays["mean"][1:]})
-    np.savez(tmp_path / "pickled.npz", **arrays | {"mean": np.array([{}])})
+    np.savez(tmp_path / "shapes.npz", **arrays | {"actor_mean": arrays["actor_mean"][1:]})
+    np.savez(tmp_path / "pickled.npz", **arrays | {"actor_mean": np.array([{}])})
     (tmp_path / "cut.npz").write_bytes(COMMUNITY.read_bytes()[:5000])
     (tmp_path / "text.zip").write_text("not a model")
     messages = {"newer.npz": "format 2", "text.zip": "neither", "absent.zip": "no such file"}
@@ -177,6 +184,10 @@ def test_an_sb3_model_acts_with_its_statistics(tmp_path, kind, settings):
     np.testing.assert_allclose(first_action(controller, env), np.r_[expected, np.zeros(25)])
     unscaled = first_action(load_model(path, normalize=False), env)
     assert not np.allclose(unscaled[:-25], expected)
+    kept = first_action(load_model(path, keeps_comfort=True), env)
+    np.testing.assert_allclose(
+        kept, KeepComfort(env).action(np.r_[expected, np.zeros(25)]), atol=1e-5
+    )
     with pytest.raises(InputError, match="but campus has"):
         controller.reset(load_scenario("campus"))
 

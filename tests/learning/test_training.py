@@ -1,3 +1,6 @@
+import json
+from datetime import timedelta
+
 import gymnasium as gym
 import minari
 import numpy as np
@@ -8,11 +11,13 @@ import torch
 from mem_bench.cli import main
 from mem_controllers import make_controller
 from mem_controllers.learning import imitation, reinforcement
-from mem_controllers.learning.batch import GROUP, TrainingBatch
-from mem_controllers.learning.policy import Policy
+from mem_controllers.learning.policy import Policy, inputs
 from mem_controllers.learning.run import MAX_VALIDATION_EPISODES, Run
 from mem_controllers.learning.settings import settings_for
+from mem_env import InputError
 from mem_env.episodes import open_site
+from mem_env.site import Site
+from sites import START, grid, load, make_scenario
 
 PPO = "ppo@envs=16@rollout_steps=8@batch_size=64@validations=2"
 SHORT = ["--scenario", "district-heat", "--set", "episodes.length=8h"]
@@ -36,7 +41,8 @@ def curve(folder):
 @pytest.mark.parametrize(
     ("algorithm", "scenario", "given"),
     [
-        ("ppo", "district-heat", {"rollout_steps": 8}),
+        ("ppo", "district-heat", {"rollout_steps": 8, "builds_on": "heuristic"}),
+        ("ppo", "community", {"rollout_steps": 8}),
         ("ppo", "community", {"rollout_steps": 28, "builds_on": "imitation"}),
         ("sac", "district-heat", {"builds_on": "nothing", "learning_rate": 0.01}),
     ],
@@ -53,26 +59,12 @@ def test_the_arrays_give_the_torch_models_actions(tmp_path, algorithm, scenario,
     observations = generator.uniform(-1, 1, (50, len(site.observations))).astype(np.float32)
     proposals = generator.uniform(-1, 1, (50, len(policy.reach))).astype(np.float32)
     proposals = proposals if policy.record.corrects else None
-    inputs = policy.inputs(observations, proposals)
-    for_critic = generator.normal(size=(50, model.observation_space.shape[0] - inputs.shape[1]))
-    outputs = model.predict(np.hstack([inputs, for_critic]), deterministic=True)[0]
+    read = policy.actor.scaled(inputs(policy.record, observations, proposals, steps_left=3))
+    for_critic = generator.normal(size=(50, model.observation_space.shape[0] - read.shape[1]))
+    outputs = model.predict(np.hstack([read, for_critic]), deterministic=True)[0]
     assert outputs.std(axis=0).max() > 1e-3
     expected = policy.action(outputs, proposals)
-    np.testing.assert_allclose(policy(observations, proposals), expected, atol=1e-4)
-
-
-def test_rewards_are_savings_against_the_group():
-    site, policy = open_site("campus"), Policy.load(make_controller("imitation").files()["campus"])
-    batch = TrainingBatch(site, policy, 2 * GROUP, seed=0)
-    inputs, _ = batch.reset()
-    assert (inputs[:GROUP] == inputs[0]).all()
-    assert (inputs[GROUP] != inputs[0]).any()
-    outputs = np.zeros(batch.action_space.shape, np.float32)
-    outputs[0] = 1
-    _, rewards, _, _, info = batch.step(outputs)
-    saving = (info["cost"][1] - info["cost"][0]) / site.reward_scale
-    assert rewards[0] == pytest.approx(saving)
-    assert rewards[GROUP:] == pytest.approx(0, abs=1e-9)
+    np.testing.assert_allclose(policy(observations, proposals, 3), expected, atol=1e-4)
 
 
 def test_a_run_keeps_its_best_policy_and_repeats_with_its_seed(tmp_path):
@@ -125,9 +117,57 @@ def test_ctrl_c_keeps_a_policy_and_the_run_resumes(tmp_path, monkeypatch, algori
     assert curve(tmp_path).steps.tolist() == [*before, steps]
 
 
+def test_a_resumed_run_goes_on_with_the_bidder_that_it_had(tmp_path):
+    arguments = (
+        "train",
+        PPO,
+        "--scenario",
+        "community",
+        "--set",
+        "episodes.length=2d",
+        "--out",
+        tmp_path,
+    )
+    assert cli(*arguments, "--steps", 1792) == 0
+    before = Policy.load(tmp_path / "checkpoint.npz").bidder
+    assert cli(*arguments, "--steps", 1920, "--resume") == 0
+    after = Policy.load(tmp_path / "checkpoint.npz")
+    np.testing.assert_equal(after.bidder.layers, before.layers)  # Eight steps hold no whole day.
+    assert curve(tmp_path).steps.iloc[-1] == 1920
+
+
+def test_episodes_without_a_whole_bid_day_train_no_bidder(tmp_path):
+    arguments = "--scenario", "community", "--set", "episodes.length=36h", "--out", tmp_path
+    assert cli("train", PPO, *arguments, "--steps", 128) == 0
+    assert Policy.load(tmp_path / "policy.npz").bidder is None
+
+
+def test_a_result_folder_keeps_its_manifest_and_another_version_does_not_resume(tmp_path, capsys):
+    (tmp_path / "run.json").write_text("results")
+    arguments = "train", PPO, *SHORT, "--steps", 128, "--out", tmp_path
+    assert cli(*arguments) == 0
+    assert (tmp_path / "run.json").read_text() == "results"
+    started = tmp_path / "training.json"
+    started.write_text(json.dumps(json.loads(started.read_text()) | {"mem-env": "0.0.1"}))
+    assert cli(*arguments, "--resume") == 1
+    assert "started by mem-env 0.0.1" in " ".join(capsys.readouterr().err.split())
+
+
+def test_a_site_with_nothing_to_set_is_refused(tmp_path):
+    site = Site(
+        make_scenario(
+            {"grid": grid(), "homes": load(1)},
+            episodes={"length": "4h", "train": [START, START + timedelta(days=1)]},
+        )
+    )
+    with pytest.raises(InputError, match="none has a set-point"):
+        Run(site, tmp_path, settings={}, seed=0, steps=1)
+
+
 def test_imitation_learns_a_unit_that_is_off_or_above_its_minimum():
     shipped = Policy.load(make_controller("imitation").files()["district-heat"])
-    observations = np.random.default_rng(0).uniform(-1, 1, (2000, len(shipped.mean))).astype("f")
+    shape = 2000, len(shipped.record.interface.observations)
+    observations = np.random.default_rng(0).uniform(-1, 1, shape).astype("f")
     actions = np.full((2000, len(shipped.reach)), -1, np.float32)
     actions[:, 0] = np.where(observations[:, 0] > 0, 0.7 + 0.2 * observations[:, 1], -1)
     torch.manual_seed(0)
@@ -141,9 +181,11 @@ def test_imitation_learns_a_unit_that_is_off_or_above_its_minimum():
     [
         (["pp0"], "Did you mean 'ppo'?"),
         (["ppo@widht=3"], "Did you mean 'width'?"),
-        (["ppo@envs=3"], "multiple of 8"),
+        (["ppo@envs=3"], "multiple of 4"),
         (["ppo", "--resume"], "holds no run to resume"),
         (["ppo", "--set", "episodes.train=[]"], "give a range to train on"),
+        (["ppo@reach=0.5"], "only with builds_on=heuristic"),
+        (["ppo@builds_on=imitation", "--variant", "chp-and-trade"], "Train an imitation policy on"),
         (["ppo@builds_on=heuristc"], "Did you mean 'heuristic'?"),
     ],
 )

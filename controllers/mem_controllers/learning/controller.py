@@ -1,10 +1,20 @@
 """Running a trained policy as a controller."""
 
+from typing import Any
+
 import numpy as np
 
 from mem_controllers.base import Controller
-from mem_controllers.learning.fitting import check_fit, interface_of, rewire, setpoint_count
-from mem_controllers.learning.policy import COMMITMENTS, Array, Policy
+from mem_controllers.learning.bidding import bid_action, bid_inputs
+from mem_controllers.learning.fitting import (
+    check_fit,
+    comfort_range,
+    interface_of,
+    rewire,
+    setpoint_count,
+)
+from mem_controllers.learning.network import Array
+from mem_controllers.learning.policy import COMMITMENTS, Policy
 from mem_controllers.nominating import with_bids
 from mem_controllers.rules.heuristic import Heuristic
 from mem_env import Scenario, View
@@ -12,10 +22,7 @@ from mem_env.view import Imagined
 
 
 class PolicyController(Controller):
-    """At the gate it nominates what the policy would do if the forecasts came true.
-
-    It takes the view of one environment or of a batch.
-    """
+    """It takes the view of one environment or of a batch."""
 
     fitted_to: Scenario | None = None
 
@@ -38,25 +45,32 @@ class PolicyController(Controller):
     def act(self, view: View) -> Array:
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
-        heuristic = self._heuristic
+            self._comfort = comfort_range(self._rewired, self.scenario)
+        policy, heuristic = self._rewired, self._heuristic
         proposal = heuristic.operate(view) if heuristic else None
-        action = self._decide(self._rewired, view.observation, proposal)
+        action = self._decide(policy, view.observation, proposal, view.steps_left)
         if action.shape[-1] == self._count or not np.any(view.at_gate):
             return action
+        if policy.bidder:
+            action[..., self._count :] = bid_action(policy.bidder, view, bid_inputs(view))
+            return action
         # Tomorrow's commitments are what is being decided, so the rollout must not follow any.
-        unbound = self._rewired.ignoring(COMMITMENTS)
+        unbound = policy.ignoring(COMMITMENTS)
 
         def imagine(imagined: Imagined) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
             proposal = heuristic.operate(imagined.view(), is_bound=False) if heuristic else None
-            return self._decide(unbound, imagined.observation, proposal)
+            return self._decide(unbound, imagined.observation, proposal, np.inf)
 
         return with_bids(view, action, imagine)
 
-    def _decide(self, policy: Policy, observation: Array, proposal: Array | None) -> Array:
+    def _decide(
+        self, policy: Policy, observation: Array, proposal: Array | None, steps_left: Any
+    ) -> Array:
         action = np.zeros((*observation.shape[:-1], len(self.scenario.actions)), np.float32)
         proposal = None if proposal is None else proposal[..., : self._count]
-        action[..., : self._count] = policy(observation, proposal if self._corrects else None)
+        shares = policy(observation, proposal if self._corrects else None, steps_left)
+        action[..., : self._count] = self._comfort.action(observation, shares)
         if proposal is not None:
             action[..., self._unknown] = proposal[..., self._unknown]
         return action

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mem_controllers.learning.policy import Interface, Policy
+from mem_controllers.learning.network import Network
+from mem_controllers.learning.policy import Interface, Policy, input_names
 from mem_env import InputError, InputWarning, Scenario, View
+from mem_env.comfort import ComfortRange
 
 _BIDS = ("nomination.", "reserve.")
 
@@ -40,6 +42,13 @@ def interface_of(view: View) -> Interface:
         observations=dict(zip(observation_names(scenario), scaling, strict=True)),
         actions=action_ranges(scenario),
     )
+
+
+def comfort_range(policy: Policy, scenario: Scenario) -> ComfortRange:
+    """What the policy's actions pass through. It must be rewired to the scenario."""
+    record = policy.record
+    buildings = None if record.keeps_comfort else ()
+    return ComfortRange(scenario, record.interface.observations, record.comfort_margin_c, buildings)
 
 
 def _listed(names: list[str]) -> str:
@@ -89,6 +98,15 @@ def _take(array: np.ndarray, old: list[str], new: list[str], default: float) -> 
     return padded[[old.index(name) if name in old else -1 for name in new]]
 
 
+def _is_same_site(trained: Interface, given: Interface) -> bool:
+    """Bids are in kW, so they hold only for the devices that they were learned on."""
+    return (
+        list(trained.observations) == list(given.observations)
+        and list(trained.actions) == list(given.actions)
+        and np.allclose(list(trained.actions.values()), list(given.actions.values()))
+    )
+
+
 def rewire(policy: Policy, given: Interface) -> Policy:
     """The policy for these entries, matched by name.
 
@@ -96,11 +114,8 @@ def rewire(policy: Policy, given: Interface) -> Policy:
     """
     trained = policy.record.interface
     old_actions, new_actions = list(trained.actions), list(given.actions)
-    old, new = list(trained.observations), list(given.observations)
-    if policy.record.corrects:
-        old += [f"proposed.{name}" for name in old_actions]
-        new += [f"proposed.{name}" for name in new_actions]
-    mean, spread = _take(policy.mean, old, new, 0), _take(policy.spread, old, new, 1)
+    old, new = (input_names(each, policy.record.corrects) for each in (trained, given))
+    mean, spread = _take(policy.actor.mean, old, new, 0), _take(policy.actor.spread, old, new, 1)
     # Forecasts are scaled by the training range of the data. Undo a change of that range, so that
     # a price means to the network what it did. States stay shares of their device's size.
     for index, (name, (centre, scale)) in enumerate(given.observations.items()):
@@ -115,16 +130,14 @@ def rewire(policy: Policy, given: Interface) -> Policy:
         actions + [f"switch.{name}" for name in switches]
         for actions, switches in ((old_actions, switched), (new_actions, kept))
     ]
-    layers = list(policy.layers)
+    layers = list(policy.actor.layers)
     layers[0] = _take(layers[0][0], old, new, 0), layers[0][1]
     weights, biases = (_take(array.T, outputs[0], outputs[1], 0).T for array in layers[-1])
     layers[-1] = np.ascontiguousarray(weights), biases
     return replace(
-        policy,
-        record=policy.record.model_copy(update={"interface": given}),
-        layers=layers,
-        mean=mean,
-        spread=spread,
+        policy.with_record(interface=given),
+        actor=Network(mean, spread, layers),
+        bidder=policy.bidder if _is_same_site(trained, given) else None,
         reach=_take(policy.reach, old_actions, new_actions, 0),
         switches=np.array([new_actions.index(name) for name in kept], np.int64),
         lowest_on=_take(policy.lowest_on, switched, kept, 0),

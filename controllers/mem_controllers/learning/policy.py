@@ -1,10 +1,9 @@
-"""A trained network as plain arrays, and its file."""
+"""A trained policy, and its file."""
 
 import json
 import zipfile
 import zlib
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -12,13 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
+from mem_controllers.learning.network import Array, Network
+from mem_env.actions import clipped
 from mem_env.errors import InputError
 
 FORMAT = 1
 COMMITMENTS = ("market.", "reserve.next_offer_kw")
 """How the names of the observations start that show what was bid."""
-Array = NDArray[np.float32]
-_VECTORS = ("mean", "spread", "reach", "switches", "lowest_on")
+ENDING = "ending"
+"""The input that rises from 0 to 1 through the last day, since the MPC knows the end too."""
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+_VECTORS = ("reach", "switches", "lowest_on")
 
 
 class Interface(BaseModel, frozen=True):
@@ -47,6 +50,9 @@ class Record(BaseModel, frozen=True):
     """The output that it takes to overrule the heuristic's on, off, or end of a range."""
     squashed: bool = False
     """Whether outputs pass through tanh. Otherwise they are clipped."""
+    keeps_comfort: bool = False
+    """Whether the outputs for buildings are shares of what keeps their comfort band."""
+    comfort_margin_c: float = 0.015
     command: str = ""
     seed: int = 0
     steps: int = 0
@@ -64,33 +70,25 @@ class Record(BaseModel, frozen=True):
 @dataclass(frozen=True)
 class Policy:
     record: Record
-    layers: list[tuple[Array, Array]]
-    """Weights, with a row for each input, and biases. Hidden layers use ReLU."""
-    mean: Array
-    spread: Array
-    """The network reads (input − `mean`) / `spread`."""
+    actor: Network
+    """It reads `inputs`, and has an output for each action and then one for each switch."""
     reach: Array
     """An output of 1 is an action, or a correction, of this size."""
     switches: NDArray[np.int64]
     """Actions of on/off units that have an extra output, which is positive for on."""
     lowest_on: Array
     """The action of each such unit at its minimum load."""
+    bidder: Network | None = None
+    """Without one, the policy nominates what it expects itself to do."""
 
-    def __call__(self, observation: Array, proposal: Array | None = None) -> Array:
+    def __call__(
+        self, observation: Array, proposal: Array | None = None, steps_left: Any = np.inf
+    ) -> Array:
         """The set-point entries of the action, for one observation or a batch."""
-        values = self.inputs(observation, proposal)
-        for weights, biases in self.layers[:-1]:
-            values = np.maximum(values @ weights + biases, 0)
-        weights, biases = self.layers[-1]
-        values = values @ weights + biases
-        return self.action(np.tanh(values) if self.record.squashed else _clipped(values), proposal)
-
-    def inputs(self, observation: Array, proposal: Array | None) -> Array:
-        values = observation if proposal is None else np.concatenate([observation, proposal], -1)
-        return np.divide(values - self.mean, self.spread)
+        outputs = self.actor(inputs(self.record, observation, proposal, steps_left))
+        return self.action(np.tanh(outputs) if self.record.squashed else clipped(outputs), proposal)
 
     def action(self, outputs: Array, proposal: Array | None) -> Array:
-        """From the network's outputs: one for each action, and then one for each switch."""
         count, hold = len(self.reach), self.record.hold
         action, switches = self.reach * outputs[..., :count], outputs[..., count:]
         if proposal is not None:
@@ -99,23 +97,29 @@ class Policy:
         if len(self.switches):
             running = np.maximum(action[..., self.switches], self.lowest_on)
             action[..., self.switches] = np.where(switches > 0, running, -1)
-        return _clipped(action)
+        return clipped(action)
 
     def entries(self, prefixes: tuple[str, ...]) -> list[int]:
-        names = self.record.interface.observations
+        names = input_names(self.record.interface, self.record.corrects)
         return [index for index, name in enumerate(names) if name.startswith(prefixes)]
 
+    def with_actor(self, **changes: Any) -> Self:
+        return replace(self, actor=replace(self.actor, **changes))
+
+    def with_record(self, **changes: Any) -> Self:
+        return replace(self, record=self.record.model_copy(update=changes))
+
     def ignoring(self, prefixes: tuple[str, ...]) -> Self:
-        """This policy with the observations whose names start so held at their means."""
-        spread = self.spread.copy()
+        """This policy with the inputs whose names start so held at their means."""
+        spread = self.actor.spread.copy()
         spread[self.entries(prefixes)] = np.inf
-        return replace(self, spread=spread)
+        return self.with_actor(spread=spread)
 
     def save(self, path: Path) -> None:
         """The file is replaced in one step, so an interruption leaves the old one whole."""
         arrays: dict[str, Any] = {name: getattr(self, name) for name in _VECTORS}
-        for index, (weights, biases) in enumerate(self.layers):
-            arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
+        arrays |= self.actor.arrays("actor_")
+        arrays |= self.bidder.arrays("bidder_") if self.bidder else {}
         partial = path.with_suffix(".partial.npz")
         np.savez_compressed(partial, record=self.record.model_dump_json(), **arrays)
         partial.replace(path)
@@ -131,9 +135,13 @@ class Policy:
                     f"{path}: has policy format {fields['format']}, but this version of mem-env "
                     f"reads format {FORMAT}. Use the version that wrote it, or train it again."
                 )
-            depth = sum(name.startswith("weights_") for name in arrays)
-            layers = [(arrays[f"weights_{n}"], arrays[f"biases_{n}"]) for n in range(depth)]
-            policy = cls(Record(**fields), layers, *(arrays[name] for name in _VECTORS))
+            bids = any(name.startswith("bidder_") for name in arrays)
+            policy = cls(
+                Record(**fields),
+                Network.from_arrays(arrays, "actor_"),
+                **{name: arrays[name] for name in _VECTORS},
+                bidder=Network.from_arrays(arrays, "bidder_") if bids else None,
+            )
             if not policy._is_consistent():
                 raise ValueError
         except InputError:
@@ -147,21 +155,22 @@ class Policy:
 
     def _is_consistent(self) -> bool:
         interface = self.record.interface
-        actions = len(interface.actions)
-        inputs = len(interface.observations) + actions * self.record.corrects
-        widths = [inputs, *(len(biases) for _, biases in self.layers)]
+        count, read = len(interface.actions), len(input_names(interface, self.record.corrects))
         return (
-            [weights.shape for weights, _ in self.layers] == list(pairwise(widths))
-            and widths[-1] == actions + len(self.switches)
-            and self.mean.shape == self.spread.shape == (inputs,)
-            and self.reach.shape == (actions,)
-            and all(np.isfinite(array).all() for layer in self.layers for array in layer)
+            self.actor.shape == (read, count + len(self.switches))
+            and len(self.reach) == count
+            and (self.bidder is None or self.bidder.shape[1] == 2)
         )
 
 
-_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
+def input_names(interface: Interface, corrects: bool) -> list[str]:
+    proposed = [f"proposed.{name}" for name in interface.actions if corrects]
+    return [*interface.observations, *proposed, ENDING]
 
 
-def _clipped(values: Array) -> Array:
-    # On short vectors this takes less than half the time of np.clip.
-    return np.minimum(np.maximum(values, -1), 1)
+def inputs(record: Record, observation: Array, proposal: Array | None, steps_left: Any) -> Array:
+    """What the actor reads, before its scaling."""
+    ending = np.zeros((*observation.shape[:-1], 1), np.float32)
+    ending[..., 0] = np.maximum(1 - steps_left * (record.interface.step_h / 24), 0)
+    parts = [observation, ending] if proposal is None else [observation, proposal, ending]
+    return np.concatenate(parts, -1)

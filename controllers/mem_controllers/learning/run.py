@@ -4,7 +4,7 @@ import json
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 
 from mem_controllers.base import as_action
 from mem_controllers.learning.controller import PolicyController
-from mem_controllers.learning.policy import Array, Policy
+from mem_controllers.learning.fitting import setpoint_count
+from mem_controllers.learning.network import Array
+from mem_controllers.learning.policy import Policy
 from mem_controllers.registry import make_controller
 from mem_env import InputError, InputWarning, MicrogridVectorEnv
 from mem_env.site import Site
 
 MAX_VALIDATION_EPISODES = 64
+_FORMAT = 1
 Row = dict[str, float]
 
 
@@ -58,6 +61,8 @@ class Run:
         scenario = site.scenario
         if not scenario.episodes.train:
             raise InputError(f"{scenario.source}: episodes.train: give a range to train on.")
+        if not setpoint_count(scenario):
+            raise InputError(f"{scenario.source}: devices: none has a set-point to learn.")
         self._open(settings | {"seed": seed, "scenario": site.fingerprint}, resume)
         split = "validation" if scenario.episodes.validation else "train"
         if split == "train":
@@ -68,13 +73,19 @@ class Run:
         self.heuristic_cost = self._cost_of(make_controller("heuristic"))
 
     def _open(self, identity: dict[str, Any], resume: bool) -> None:
-        path, curve = self.folder / "run.json", self.folder / "curve.csv"
+        path, curve = self.folder / "training.json", self.folder / "curve.csv"
+        written_by = {"format": _FORMAT, "mem-env": version("mem-env")}
         if resume:
             try:
                 before = json.loads(path.read_text())
                 self.curve = [dict(row) for _, row in pd.read_csv(curve).iterrows()]
             except (OSError, ValueError):
                 raise InputError(f"{self.folder}: holds no run to resume.") from None
+            if any(before.get(key) != written_by[key] for key in written_by):
+                raise InputError(
+                    f"{self.folder}: was started by mem-env {before.get('mem-env')}, and only that "
+                    "version can resume it. Its policy.npz runs in this one."
+                )
             wanted = json.loads(json.dumps(identity))
             if changed := [key for key in identity if before.get(key) != wanted[key]]:
                 cause = f"was started with another {' and '.join(changed)}"
@@ -88,7 +99,7 @@ class Run:
             raise InputError(f"{self.folder}: holds a run already. Add --resume, or change --out.")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(identity, indent=2))
+            path.write_text(json.dumps(written_by | identity, indent=2))
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written: {error.strerror}.") from None
 
@@ -107,12 +118,11 @@ class Run:
         if self.curve and cost >= self.best["validation_cost"]:
             policy = Policy.load(self.policy_path)
         else:
-            selected = {"selected_at": steps, "validation_cost": cost}
-            policy = replace(policy, record=policy.record.model_copy(update=selected))
+            policy = policy.with_record(selected_at=steps, validation_cost=cost)
         spent = {"steps": steps, "cpu_s": round(time.process_time() - self._started, 1)}
         origin = {"command": self.command, "seed": self.seed}
         fields = spent | origin | {"heuristic_validation_cost": self.heuristic_cost}
-        replace(policy, record=policy.record.model_copy(update=fields)).save(self.policy_path)
+        policy.with_record(**fields).save(self.policy_path)
         costs = {"validation_cost": cost, "heuristic_cost": self.heuristic_cost}
         self.curve.append(spent | costs | figures)
         self.write("curve.csv", lambda path: pd.DataFrame(self.curve).to_csv(path, index=False))

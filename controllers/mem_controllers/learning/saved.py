@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import zipfile
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,13 @@ from gymnasium.spaces import Box
 
 from mem_controllers.base import Controller, as_action
 from mem_controllers.learning.controller import PolicyController
-from mem_controllers.learning.fitting import observation_names, setpoint_count
-from mem_controllers.learning.policy import Array, Policy
+from mem_controllers.learning.fitting import interface_of, observation_names, setpoint_count
+from mem_controllers.learning.network import Array
+from mem_controllers.learning.policy import Policy
 from mem_controllers.nominating import with_bids
 from mem_controllers.registry import import_object, make_controller
 from mem_env import InputError, Scenario, View
+from mem_env.comfort import ComfortRange
 from mem_env.errors import import_extra
 
 # Acting needs no replay buffer, which would take gigabytes.
@@ -37,6 +40,7 @@ def load_model(
     corrects: str | None = None,
     scale: float = 1.0,
     nominate: bool = False,
+    keeps_comfort: bool = False,
 ) -> Controller:
     """A policy from `mem-bench train` (`.npz`, or its folder), or an SB3 model (`.zip`).
 
@@ -49,6 +53,7 @@ def load_model(
         algorithm: `module:Class`, for one that is not part of SB3 itself.
         corrects, scale: the controller and scale, if it was trained in `CorrectController`.
         nominate: bid what the model would do under the forecasts, in place of the baseline.
+        keeps_comfort: it was trained in `KeepComfort`.
     """
     path = Path(path).expanduser()
     if path.is_dir():
@@ -56,15 +61,24 @@ def load_model(
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     if path.suffix == ".npz":
-        if (normalize, algorithm, corrects, scale, nominate) != (True, None, None, 1.0, False):
+        if (
+            normalize is not True
+            or scale != 1
+            or algorithm
+            or corrects
+            or nominate
+            or keeps_comfort
+        ):
             raise InputError(f"{path}: records how it was trained. Its only setting is by_name.")
         return PolicyController(Policy.load(path), str(path), by_name)
     if by_name:
         raise InputError(f"{path}: by_name needs an .npz policy, as SB3 models record no names.")
+    if corrects and keeps_comfort:
+        raise InputError(f"{path}: give corrects or keeps_comfort, but not both.")
     model = _load_sb3(path, algorithm)
     statistics = _load_statistics(path, model, normalize)
     base = make_controller(corrects) if corrects else None
-    return SB3Controller(path, model, statistics, base, scale, nominate)
+    return SB3Controller(path, model, statistics, base, scale, nominate, keeps_comfort)
 
 
 def _load_sb3(path: Path, algorithm: str | None) -> Any:
@@ -124,16 +138,23 @@ def _load_statistics(path: Path, model: Any, normalize: str | PathLike[str] | bo
     return statistics
 
 
+@dataclass
 class SB3Controller(Controller):
-    def __init__(
-        self, path: Path, model: Any, statistics: Any, base: Any, scale: float, nominate: bool
-    ) -> None:
-        self.path, self.model, self.statistics = path, model, statistics
-        self.base, self.scale, self.nominates = base, scale, nominate
-        (self._inputs,), (self._outputs,) = model.observation_space.shape, model.action_space.shape
+    path: Path
+    model: Any
+    statistics: Any
+    base: Any
+    scale: float
+    nominates: bool
+    keeps_comfort: bool
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
+        self._comfort: ComfortRange | None = None
+        (self._inputs,), (self._outputs,) = (
+            self.model.observation_space.shape,
+            self.model.action_space.shape,
+        )
         observed = len(observation_names(scenario)) + self._outputs * bool(self.base)
         settable = setpoint_count(scenario)
         if self._inputs != observed or self._outputs not in (settable, len(scenario.actions)):
@@ -169,4 +190,9 @@ class SB3Controller(Controller):
             inputs = self.statistics.normalize_obs(inputs)
         output = self.model.predict(inputs, deterministic=True)[0]
         action[: self._outputs] += output * (self.scale if self.base else 1.0)
+        if self.keeps_comfort:
+            self._comfort = self._comfort or ComfortRange(
+                self.scenario, interface_of(view).observations
+            )
+            action = self._comfort.action(view.observation, action)
         return np.clip(action, -1, 1)

@@ -4,47 +4,57 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 
-from mem_controllers.learning.batch import GROUP
 from mem_env.errors import InputError, suggest
+
+GROUP = 4
+"""How many environments play the same episode in reinforcement learning."""
 
 
 class Settings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
     default_steps: ClassVar[int]
 
-    width: PositiveInt = 64
+    width: PositiveInt = 128
     """Units in each of the two hidden layers."""
     learning_rate: PositiveFloat = 1e-3
     """At the start. It then falls."""
     batch_size: int = Field(1024, ge=2)
     validations: PositiveInt = 16
     """How often the policy is validated and a checkpoint is written."""
+    keeps_comfort: bool = True
+    """Set buildings as `KeepComfort` does. A correction never does, and PPO from an imitation
+    policy does as that did."""
 
 
 class _ReinforcementSettings(Settings, frozen=True):
     builds_on: Literal["heuristic", "nothing"] = "heuristic"
     """With `heuristic`, the network reads the heuristic's action and adds a correction to it."""
-    horizon_h: PositiveFloat = 48
-    """Time constant of the discount."""
+    envs: int = Field(512, gt=0, multiple_of=GROUP)
+    horizon_h: PositiveFloat = 1000
+    """Time constant of the discount. A short one makes storing look worse than it is."""
+    variety: float = Field(0.2, ge=0, le=1)
+    """Deviation of the random factors on an episode's prices, sun and wind."""
     reach: PositiveFloat = 1.0
     """The largest correction, where an action's whole range is 2."""
     hold: PositiveFloat = 0.3
     """The output that it takes to overrule the heuristic's on, off, or end of a range."""
-    noise: PositiveFloat = 0.12
+    noise: PositiveFloat = 0.2
     """Standard deviation of exploration at the start, as a share of `reach`."""
 
 
 class PPOSettings(_ReinforcementSettings, frozen=True):
-    default_steps = 2_000_000
+    default_steps = 5_000_000
 
-    builds_on: str = "heuristic"  # type: ignore[assignment]
+    builds_on: str = "nothing"  # type: ignore[assignment]
     """Also `imitation`, or the path of an imitation policy, to start from that network."""
-    envs: int = Field(512, gt=0, multiple_of=GROUP)
-    batch_size: int = Field(2048, ge=2)
-    rollout_steps: int = Field(48, ge=2)
-    epochs: PositiveInt = 2
+    learning_rate: PositiveFloat = 4e-3
     actor_pace: PositiveFloat | None = None
-    """The actor's learning rate as a share of the critic's: 1, or 0.1 from an imitation policy."""
-    gae_lambda: float = Field(0.9, ge=0, le=1)
+    """The actor's learning rate as a share of the critic's: 0.25, or 0.1 from imitation."""
+    batch_size: int = Field(1024, gt=0, multiple_of=GROUP)
+    rollout_steps: int = Field(48, ge=2)
+    epochs: PositiveInt = 1
+    gae_lambda: float = Field(0.7, ge=0, le=1)
+    shake: float = Field(0.1, ge=0)
+    """Before each rollout, stores move at random by about this share of half their range."""
 
 
 class SACSettings(_ReinforcementSettings, frozen=True):
@@ -54,6 +64,8 @@ class SACSettings(_ReinforcementSettings, frozen=True):
     reach: PositiveFloat = 0.2
     hold: PositiveFloat = 0.85
     noise: PositiveFloat = 0.7
+    horizon_h: PositiveFloat = 48
+    width: PositiveInt = 64
     validations: PositiveInt = 6
     envs: int = Field(256, gt=0, multiple_of=GROUP)
     batch_size: int = Field(256, ge=2)
@@ -68,15 +80,12 @@ class SACSettings(_ReinforcementSettings, frozen=True):
 class ImitationSettings(Settings, frozen=True):
     default_steps = 2_000
 
-    width: PositiveInt = 128
     learning_rate: PositiveFloat = 3e-3
     batch_size: int = Field(256, ge=2)
     validations: PositiveInt = 8
     """Rounds: one of cloning, and the rest of DAgger."""
     plan_h: PositiveFloat = 6
     """How much of each plan becomes examples."""
-    comfort_margins_c: tuple[float, float] = (0.1, 0.6)
-    """How far the teacher keeps from the lower and the upper end of a comfort band."""
     paid_headroom: bool = False
     """Pay the teacher for all the reserve that it holds, not only for the default offer."""
     gap: float = Field(1e-3, ge=0, le=1)
@@ -91,6 +100,7 @@ ALGORITHMS: dict[str, type[Settings]] = {
     "sac": SACSettings,
     "imitation": ImitationSettings,
 }
+_ONLY_WITH = {"reach": "heuristic", "hold": "heuristic", "keeps_comfort": "nothing"}
 
 
 def settings_for(algorithm: str, given: dict[str, Any]) -> Settings:
@@ -98,7 +108,7 @@ def settings_for(algorithm: str, given: dict[str, Any]) -> Settings:
         raise InputError(f"There is no algorithm {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     kind = ALGORITHMS[algorithm]
     try:
-        return kind(**given)
+        settings = kind(**given)
     except ValidationError as error:
         problem = error.errors()[0]
         key = str(problem["loc"][0])
@@ -106,3 +116,8 @@ def settings_for(algorithm: str, given: dict[str, Any]) -> Settings:
             advice = suggest(key, kind.model_fields)
             raise InputError(f"{algorithm} has no setting {key!r}. {advice}") from None
         raise InputError(f"{algorithm}@{key}={given[key]}: {problem['msg']}.") from None
+    builds_on = getattr(settings, "builds_on", "nothing")
+    for key, needed in _ONLY_WITH.items():
+        if key in given and builds_on != needed:
+            raise InputError(f"{algorithm}@{key}: takes effect only with builds_on={needed}.")
+    return settings

@@ -89,14 +89,17 @@ class MPC(Controller):
 
     def act(self, view: View) -> Decision:
         if self._is_time_to_plan(view):
-            seen = self._forecasting.apply(view) if self._forecasting else view
-            if plan := self._plan(seen, self._shape(view)):
+            if plan := self.plan(view):
                 self._last = view.step, plan
             else:
                 self.fallbacks += 1
         if self._last and view.step - self._last[0] < self._last[1].steps:
             return follow(self._last[1], view.step - self._last[0], view)
         return self._heuristic.act(view)
+
+    def plan(self, view: View) -> Plan | None:
+        seen = self._forecasting.apply(view) if self._forecasting else view
+        return self._plan(seen, self._shape(view))
 
     def _is_time_to_plan(self, view: View) -> bool:
         return True

@@ -1,0 +1,101 @@
+"""Training episodes, played in groups, and varied beyond what the data holds."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mem_controllers.learning.settings import GROUP
+from mem_env import Scenario
+from mem_env.devices.building import Building
+from mem_env.devices.grid import Grid
+from mem_env.devices.renewable import Renewable
+from mem_env.devices.storage import Storage
+from mem_env.simulator import STEP_SLOT, Simulator
+from mem_env.site import Site
+
+# Demand and temperature differ less from year to year than prices, sun and wind do.
+_STEADY_SHARE = 0.3
+# A building's band is as wide as a store's range, but it is used near its ends.
+_BUILDING_SHAKE = 0.5
+
+
+def _variations(scenario: Scenario) -> NDArray[np.float64]:
+    """By random draw and series: how much the draw moves the logarithm of the series."""
+    names = scenario.series_names
+    profiles = {plant.profile.series for plant in scenario.devices_of(Renewable).values()}
+    steady = scenario.physical_series - profiles
+    bands = {
+        end.series for each in scenario.devices_of(Building).values() for end in each.comfort_c
+    }
+    varied = np.isin(names, list((scenario.observed_leads_h.keys() & scenario.file.series) - bands))
+    sizes = np.diag(np.where([name in steady for name in names], _STEADY_SHARE, 1.0) * varied)
+    follows = {model.series: name for name, model in scenario.forecasts.items()}
+    for grid in scenario.devices_of(Grid).values():
+        follows |= {grid.export_price.series: str(grid.price.series)} if grid.export_price else {}
+    if market := scenario.day_ahead:
+        prices = [each.series for each in (market.short_price, market.long_price) if each]
+        follows |= dict.fromkeys(prices, str(scenario.published_series))
+    for follower, leader in follows.items():
+        if follower in names:
+            sizes[:, names.index(follower)] = (
+                sizes[:, names.index(leader)] if leader in names else 0
+            )
+    return sizes
+
+
+class Practice:
+    """The environments of a group share their dates, forecast errors, calls and faults.
+
+    Each episode's series are scaled by random factors, whose deviation is `variety`.
+    """
+
+    def __init__(self, site: Site, num_envs: int, variety: float, seed: int) -> None:
+        scenario, timeline = site.scenario, site.timeline
+        self._site, self._generator = site, np.random.default_rng(seed)
+        self._first_rows = np.array([timeline.row(start) for start in timeline.starts("train")])
+        self._variations = variety * _variations(scenario)
+        self._rows = np.arange(scenario.episode_steps + scenario.forecast_steps + 2)
+        # Each group has a stretch of series to itself. The kernel reads the weekday off the row.
+        self._week = 7 * scenario.steps_per_day
+        self._stretch = (len(self._rows) // self._week + 2) * self._week
+        self.groups = num_envs // GROUP
+        series = np.zeros((self.groups * self._stretch, len(scenario.series_names)))
+        self.simulator = Simulator(scenario, site.plant, series, num_envs)
+
+    def start(self, groups: NDArray[np.intp]) -> None:
+        generator, timeline = self._generator, self._site.timeline
+        sources = generator.choice(self._first_rows, len(groups))
+        values = timeline.values.take(sources[:, None] + self._rows, axis=0, mode="clip")
+        draws = generator.standard_normal((len(groups), 1, len(self._variations)))
+        values = np.clip(values * np.exp(draws @ self._variations), timeline.lows, timeline.highs)
+        firsts = groups * self._stretch + sources % self._week
+        self.simulator.batch.series[firsts[:, None] + self._rows] = values
+        keys = generator.integers(2**62, size=len(groups)).repeat(GROUP).tolist()
+        envs = (groups[:, None] * GROUP + np.arange(GROUP)).ravel()
+        self.simulator.start(envs, firsts.repeat(GROUP), keys)
+
+    def start_staggered(self) -> None:
+        """Groups skip different numbers of days, so that every update sees all of an episode."""
+        scenario = self._site.scenario
+        self.start(np.arange(self.groups))
+        days = np.arange(self.groups) % max(scenario.episode_steps // scenario.steps_per_day, 1)
+        rows = self.simulator.rows()
+        rows[:, STEP_SLOT] = days.repeat(GROUP) * scenario.steps_per_day
+        self.simulator.refresh(rows)
+
+    def shake(self, share: float) -> None:
+        """Move each store and building at random, by about this share of half its range.
+
+        Only differences within a group show a critic what stored energy is worth.
+        """
+        scenario, rows = self._site.scenario, self.simulator.rows()
+        shares = {f"{name}.energy_kwh": share for name in scenario.devices_of(Storage)}
+        for name in scenario.devices_of(Building):
+            shares[f"{name}.temperature_c"] = _BUILDING_SHAKE * share
+        for entry in scenario.layout.observations:
+            if entry.name in shares:
+                level = rows[:, scenario.layout.slots[entry.name]]
+                low = np.minimum(level, entry.centre - entry.scale)
+                high = np.maximum(level, entry.centre + entry.scale)
+                moves = self._generator.normal(0, shares[entry.name] * entry.scale, len(rows))
+                np.clip(level + moves, low, high, out=level)
+        self.simulator.refresh(rows)

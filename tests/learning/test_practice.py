@@ -1,0 +1,117 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+import torch
+from gymnasium.spaces import Box
+
+from mem_controllers import make_controller
+from mem_controllers.learning.batch import TrainingBatch, against_group
+from mem_controllers.learning.grouped_ppo import GroupedBuffer
+from mem_controllers.learning.policy import Policy
+from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.settings import GROUP
+from mem_env import MicrogridEnv
+from mem_env.episodes import open_site
+from mem_env.site import Site
+from sites import START, building, grid, make_scenario
+
+
+def played(practice, site, steps):
+    """The ledger of idle steps, each entry indexed by step and environment."""
+    simulator, rows = practice.simulator, []
+    for _ in range(steps):
+        simulator.step(np.tile(site.scenario.actions.from_setpoints({}), (simulator.num_envs, 1)))
+        rows.append(simulator.rows())
+    return site.ledger(np.array(rows))
+
+
+def test_without_variety_an_episode_is_a_week_of_the_training_data():
+    site = open_site("community")
+    practice, env = Practice(site, 6 * GROUP, variety=0, seed=0), MicrogridEnv(site, split="train")
+    practice.start(np.arange(6))
+    first_observations = practice.simulator.batch.observations[::GROUP].copy()
+    prices = played(practice, site, 336)["series.price"].T
+    column = site.scenario.series_names.index("price")
+    rows = [site.timeline.row(episode.start) for episode in env.episodes]
+    weeks = [site.timeline.values[row : row + 336, column].tolist() for row in rows]
+    for group, observation in enumerate(first_observations):
+        expected, _ = env.reset(options={"episode": weeks.index(prices[group * GROUP].tolist())})
+        np.testing.assert_array_equal(observation[:3], expected[:3])  # The clock and the weekend.
+
+
+def test_variety_scales_imbalance_prices_with_the_price_and_leaves_calls_alone():
+    site = open_site("feeder")
+    plain, varied = (Practice(site, GROUP, variety, seed=0) for variety in (0, 0.3))
+    for practice in (plain, varied):
+        practice.start(np.arange(1))
+    before, after = (played(practice, site, 96) for practice in (plain, varied))
+    factor = after["series.price"].sum() / before["series.price"].sum()
+    assert abs(factor - 1) > 0.01
+    np.testing.assert_allclose(after["series.up_price"], factor * before["series.up_price"])
+    np.testing.assert_array_equal(after["series.reserve_call"], before["series.reserve_call"])
+
+
+def test_variety_keeps_a_comfort_band_and_the_order_of_prices():
+    devices = {
+        "grid": grid(price="buy", export_price="sell", node="heat"),
+        "home": building(comfort_c=["low", 24]),
+    }
+    series = {"buy": [0.1] * 24, "sell": [0.09] * 24, "low": [20] * 24}
+    episodes = {"length": "4h", "train": [START, START + timedelta(days=1)]}
+    site = Site(make_scenario(devices, series=series, episodes=episodes))
+    practice = Practice(site, 8 * GROUP, variety=0.3, seed=0)
+    practice.start(np.arange(8))
+    ledger = played(practice, site, 1)
+    assert ledger["series.buy"].std() > 0.01
+    np.testing.assert_allclose(ledger["series.sell"], 0.9 * ledger["series.buy"])
+    assert (ledger["series.low"] == 20).all()
+
+
+def test_a_shake_spreads_a_group_but_stays_within_limits():
+    site = open_site("community")
+    practice = Practice(site, 16 * GROUP, variety=0, seed=0)
+    practice.start_staggered()
+    assert set(practice.simulator.steps) == set(range(0, 336, 48))
+    practice.shake(2.0)
+    ledger = site.ledger(practice.simulator.rows())
+    for name, ends in {"battery.energy_kwh": (5, 50), "pump_homes.temperature_c": (20, 24)}.items():
+        assert ledger[name].min() == ends[0]
+        assert ledger[name].max() <= ends[1]
+        assert ledger[name].reshape(-1, GROUP).std(axis=1).mean() > 0.1 * (ends[1] - ends[0])
+
+
+def test_rewards_are_savings_against_the_group():
+    site, policy = open_site("campus"), Policy.load(make_controller("imitation").files()["campus"])
+    batch = TrainingBatch(site, policy, Practice(site, 2 * GROUP, variety=0.1, seed=0))
+    inputs, _ = batch.reset()
+    assert (inputs[:GROUP] == inputs[0]).all()
+    assert (inputs[GROUP] != inputs[0]).any()
+    outputs = np.zeros(batch.action_space.shape, np.float32)
+    outputs[0] = 1
+    _, rewards, _, _, info = batch.step(outputs)
+    saving = (info["cost"][1] - info["cost"][0]) / site.reward_scale
+    assert rewards[0] == pytest.approx(saving)
+    assert rewards[GROUP:] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_value_is_relative_to_the_mean_of_the_others():
+    assert against_group(torch.tensor([[9.0], [3.0], [0.0], [0.0]])).ravel().tolist() == [
+        8,
+        0,
+        -4,
+        -4,
+    ]
+
+
+def test_minibatches_hold_every_sample_once_and_beside_its_group():
+    envs, space = 2 * GROUP, Box(0, 99, (2,))
+    buffer, zeros = GroupedBuffer(3, space, space, "cpu", n_envs=envs), torch.zeros(envs)
+    for step in range(3):
+        labels = np.column_stack([np.full(envs, step), np.arange(envs)])
+        buffer.add(labels, labels, zeros.numpy(), zeros.numpy(), zeros, zeros)
+    seen = torch.cat([each.observations for each in buffer.get(2 * GROUP)]).reshape(-1, GROUP, 2)
+    expected = [
+        [[step, first + n] for n in range(GROUP)] for step in range(3) for first in (0, GROUP)
+    ]
+    assert sorted(seen.tolist()) == expected
