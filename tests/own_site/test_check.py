@@ -135,3 +135,10 @@ def test_the_picture_never_replaces_the_scenario(school, cli):
     before = school.read_bytes()
     assert cli("check", school, "--picture", school)[0] == 1
     assert school.read_bytes() == before
+
+
+def test_imports_without_a_carbon_factor_are_doubted_beside_a_fuel_with_one():
+    boiler, place = converter([0, 10], {"heat": [0, 9]}), "devices.grid.carbon_kg_per_kwh"
+    assert place in doubts({"grid": grid(), "boiler": boiler})
+    assert place not in doubts({"grid": grid(carbon_kg_per_kwh=0), "boiler": boiler})
+    assert place not in doubts({"grid": grid()})

@@ -87,6 +87,11 @@ def _device_doubts(device: Any, conditions: Conditions) -> Iterator[Problem]:
         price = conditions.of(device.price) + conditions.of(device.import_fee)
         if (cost := conditions.scenario.zone_of(device.node).unserved_cost) < np.median(price):
             yield "price", f"is mostly over the node's unserved_cost of {cost:g}. Raise that"
+        if device.max_import_kw and _has_no_carbon_factor(device, conditions.scenario):
+            yield (
+                "carbon_kg_per_kwh",
+                "is not given, so CO₂ counts the fuels but no imports. Give a factor, or 0",
+            )
     if isinstance(device, Building):
         hours = device.resistance_c_per_kw * device.capacitance_kwh_per_c
         if not 1 <= hours <= 2000:
@@ -95,6 +100,14 @@ def _device_doubts(device: Any, conditions: Conditions) -> Iterator[Problem]:
         if (need := _heat_need(device, conditions)).max() > device.max_heat_kw:
             day = f"the day up to {conditions.date(need.argmax())}"
             yield "max_heat_kw", f"is under the {number(need.max())} kW needed over {day}"
+
+
+def _has_no_carbon_factor(grid: Grid, scenario: Scenario) -> bool:
+    """Whether the grid lacks one while a fuel in use has one."""
+    burnt = {unit.input for unit in scenario.devices_of(Converter).values()} & scenario.fuels.keys()
+    key = "carbon_kg_per_kwh"
+    counted = any(key in scenario.fuels[name].model_fields_set for name in burnt)
+    return counted and key not in grid.model_fields_set
 
 
 def _heat_need(house: Building, conditions: Conditions) -> Array:
