@@ -74,9 +74,10 @@ def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool
         differences += _name_differences("actions", trained.actions, actions)
         differences += _name_differences("observations", trained.observations, observed)
     if differences:
+        way_out = ", or add @by_name=true" * (trained.step_h == scenario.step_h)
         raise InputError(
             f"{source} was trained on {trained.scenario} and does not fit {scenario.name}: "
-            f"{'; '.join(differences)}. Train one for this scenario with mem-bench train."
+            f"{'; '.join(differences)}. Train one for this scenario with mem-bench train{way_out}."
         )
     resized = [
         name

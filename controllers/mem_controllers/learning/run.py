@@ -64,7 +64,7 @@ class Run:
         if not setpoint_count(scenario):
             raise InputError(f"{scenario.source}: devices: none has a set-point to learn.")
         self._open(settings | {"seed": seed, "scenario": site.fingerprint}, resume)
-        split = "validation" if scenario.episodes.validation else "train"
+        self.split = split = "validation" if scenario.episodes.validation else "train"
         if split == "train":
             note = "has no validation range, so the policy is selected on training episodes"
             warnings.warn(f"{scenario.source}: {note}.", InputWarning, stacklevel=2)
@@ -146,7 +146,7 @@ class Run:
         figure.update_layout(
             title=f"Learning curve on {scenario.name}, seed {self.seed}",
             xaxis_title="Training steps",
-            yaxis_title=f"Mean cost of a validation episode ({scenario.currency})",
+            yaxis_title=f"Mean cost of a {self.split} episode ({scenario.currency})",
             template="plotly_white",
         )
         figure.write_html(path / "curve.html")

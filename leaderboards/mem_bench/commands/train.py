@@ -28,7 +28,7 @@ def command(
         typer.Option(
             metavar="N",
             min=1,
-            help="Environment steps; for imitation, the teacher's decisions. "
+            help="Environment steps, rounded up to whole rollouts; for imitation, the MPC's plans. "
             "[default: a few minutes' worth]",
         ),
     ] = None,
@@ -58,8 +58,8 @@ def command(
     steps = steps or settings.default_steps
     words = ["mem-bench", "train", algorithm, "--scenario", scenario]
     words += ["--steps", str(steps), "--seed", str(seed)]
-    words += ["--variant", variant] if variant else []
-    words += [word for change in changes or () for word in ("--set", change)]
+    changed = ["--variant", variant] if variant else []
+    changed += [word for change in changes or () for word in ("--set", change)]
     folder = out or Path("runs") / f"{name}-{Path(site.scenario.name).name}-{seed}"
     run = Run(
         site,
@@ -67,7 +67,7 @@ def command(
         settings={"algorithm": name} | settings.model_dump(),
         seed=seed,
         steps=steps,
-        command=shlex.join(words),
+        command=shlex.join(words + changed),
         resume=resume,
     )
     try:
@@ -80,7 +80,7 @@ def command(
         raise
     finally:
         if run.curve:
-            _summarise(run)
+            _summarise(run, ["--scenario", scenario, *changed])
 
 
 def _progress_bar(run: Any) -> progress.Progress:
@@ -104,12 +104,13 @@ def _progress_bar(run: Any) -> progress.Progress:
     return bar
 
 
-def _summarise(run: Any) -> None:
+def _summarise(run: Any, site_words: list[str]) -> None:
     best, last, currency = run.best, run.curve[-1], run.site.scenario.currency
     say(
         f"Kept the policy from step {best['steps']:,.0f} of {last['steps']:,.0f} "
-        f"({last['cpu_s']:.0f} s of CPU time). A validation episode costs it "
+        f"({last['cpu_s']:.0f} s of CPU time). A {run.split} episode costs it "
         f"{best['validation_cost']:,.2f} {currency}, and the heuristic {run.heuristic_cost:,.2f}."
     )
     say(f"Learning curve: {run.draw_curve()}")
-    say(f"Policy: {run.policy_path} (score it with mem-bench run --controllers PATH)")
+    scoring = ["mem-bench", "run", *site_words, "--controllers", str(run.policy_path)]
+    say(f"Score it with: {shlex.join(scoring)}")
