@@ -4,6 +4,7 @@ Each yields tasks with their results as they finish.
 """
 
 import atexit
+import pickle
 import queue
 import threading
 import warnings
@@ -32,6 +33,8 @@ def in_this_process(sites: Mapping[str, Site], tasks: Sequence[Task]) -> Finishe
 def in_workers(sites: Mapping[str, Site], tasks: Sequence[Task], jobs: int) -> Finished:
     objects = {task.entrant.name: task.entrant for task in tasks if task.entrant.text is None}
     pickled = {name: entrant.pickled() for name, entrant in objects.items()}
+    # The caller goes on using its sites, whose caches must not fill while a thread sends one.
+    sites = pickle.loads(pickle.dumps(dict(sites)))
     workers = [Worker() for _ in range(min(jobs, len(tasks)))]
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
     for worker in workers:

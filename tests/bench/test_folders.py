@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mem_bench import cache, entrants, executors
+from mem_bench import cache, entrants, executors, runner
 from mem_bench.folder import Folder
 from mem_bench.results import merge
 from mem_bench.scoring import summarise
@@ -139,3 +139,22 @@ def test_the_oracle_is_cached_by_content(bench, performed, desk, monkeypatch):
     assert solves()
     monkeypatch.setenv("MEM_BENCH_CACHE", "off")
     assert solves()
+
+
+def test_threads_send_copies_of_the_sites_that_the_runner_is_using(bench, monkeypatch):
+    """Pickling fails if the runner fills one of the scenario's caches meanwhile."""
+    sent, written, write = [], [], runner.write_episode
+
+    def perform_here(worker, site, task):
+        sent.append(site.scenario)
+        return executors.perform(site, task)
+
+    def write_and_note(*arguments):
+        written.append(arguments[-1])
+        write(*arguments)
+
+    monkeypatch.setattr(executors.Worker, "perform", perform_here)
+    monkeypatch.setattr(runner, "write_episode", write_and_note)
+    bench("random", episodes=1, jobs=1)
+    assert sent
+    assert not {id(each) for each in sent} & {id(each) for each in written}
