@@ -21,7 +21,7 @@ from mem_bench.sites.doubts import find_doubts
 from mem_bench.sites.flows import Conditions, find_links
 from mem_data import scenario_files
 from mem_env import InputError, InputWarning, MicrogridEnv
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 ROOT = Path(__file__).parent.parent
 FILES = [*sorted(ROOT.glob("tests/reference/*.toml")), ROOT / "examples/site/school.toml"]

@@ -12,7 +12,7 @@ from yardstick import pendulum
 
 from mem_bench.episode import run_episode
 from mem_env import ENV_IDS
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 
 def decisions(episodes: int) -> None:

@@ -10,7 +10,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 from mem_bench.episode import run_episode
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 
 def solve(scenario: str, length: str, oracle: str, episodes: int) -> None:

@@ -5,7 +5,7 @@ import tracemalloc
 from yardstick import in_turns, stepper
 
 from mem_env import MicrogridVectorEnv
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 ENVS = 64
 GROUPS = ("district_homes", "pump_homes", "boiler_homes")

@@ -32,7 +32,7 @@ def main() -> None:
             shutil.copytree(package.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
             compileall.compile_dir(copy, quiet=1)
         # A file in the way stops numba from writing beside the kernel, even for root.
-        beside_kernel = folder / "install/mem_env/kernel/__pycache__"
+        beside_kernel = folder / "install/mem_env/simulation/__pycache__"
         shutil.rmtree(beside_kernel)
         beside_kernel.touch()
         settings = os.environ | {"XDG_CACHE_HOME": str(folder / "cache")}

@@ -2,13 +2,13 @@
 
 import gymnasium as _gym
 
-from mem_env.env import MicrogridEnv
+from mem_env.envs.single import MicrogridEnv
+from mem_env.envs.vector import MicrogridVectorEnv
+from mem_env.envs.view import View
 from mem_env.errors import InputError, InputWarning
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
-from mem_env.series.reader import read_series
-from mem_env.vector import MicrogridVectorEnv
-from mem_env.view import View
+from mem_env.timeseries.reader import read_series
 
 __all__ = [
     "ENV_IDS",

@@ -6,7 +6,7 @@ import pytest
 
 from mem_bench.cli import main
 from mem_env import ENV_IDS
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mem_env import View
+from mem_env.envs.view import Imagined
 from mem_env.markets.day_ahead import HOURS
-from mem_env.view import Imagined
 
 Policy = Callable[[Imagined], ArrayLike]
 """Gives a whole action for the imagined state. Its bids are ignored."""

@@ -12,15 +12,15 @@ from mem_env.errors import InputError, suggest
 # Imported on use, so that a rule-based run loads no solver.
 BASELINES = {
     "random": "mem_controllers.random_actions:RandomActions",
-    "heuristic": "mem_controllers.rules.heuristic:Heuristic",
-    "day-ahead": "mem_controllers.planning.day_ahead:DayAhead",
-    "mpc": "mem_controllers.planning.mpc:MPC",
-    "stochastic-mpc": "mem_controllers.planning.stochastic:StochasticMPC",
-    "heat-first": "mem_controllers.planning.heat_first:HeatFirst",
+    "heuristic": "mem_controllers.rule_based.heuristic:Heuristic",
+    "day-ahead": "mem_controllers.mpc.day_ahead:DayAhead",
+    "mpc": "mem_controllers.mpc.deterministic:MPC",
+    "stochastic-mpc": "mem_controllers.mpc.stochastic:StochasticMPC",
+    "heat-first": "mem_controllers.mpc.heat_first:HeatFirst",
     "ppo": "mem_controllers.learning.shipped:ShippedPPO",
     "sac": "mem_controllers.learning.shipped:ShippedSAC",
     "imitation": "mem_controllers.learning.shipped:ShippedImitation",
-    "oracle": "mem_controllers.planning.oracle:Oracle",
+    "oracle": "mem_controllers.mpc.oracle:Oracle",
 }
 _LOAD_MODEL = "mem_controllers.learning.saved:load_model"
 

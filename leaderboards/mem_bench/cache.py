@@ -13,7 +13,7 @@ from mem_bench.records import Record, read_actions, read_model, write_episode
 from mem_bench.tasks import Played, Task
 from mem_controllers.registry import parse_controller
 from mem_env import InputError, InputWarning
-from mem_env.site import Site
+from mem_env.simulation.site import Site
 
 VARIABLE = "MEM_BENCH_CACHE"
 
@@ -32,7 +32,7 @@ def _path(site: Site, task: Task) -> Path | None:
         site.fingerprint,
         task.episode,
         parse_controller(task.entrant.source)[1],
-        source_hash("milp", "planning", "rules"),
+        source_hash("optimization", "mpc", "rule_based"),
         [versions().get(solver) for solver in ("pyomo", "highspy")],
     ]
     digest = hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode())

@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from mem_env import InputError, InputWarning, Scenario, load_scenario
-from mem_env.episodes import ScenarioLike, open_site
+from mem_env.envs.episodes import ScenarioLike, open_site
 from mem_env.errors import suggest
-from mem_env.kernel.plant import build_plant
 from mem_env.scenario.schema import DAY, SPLITS
-from mem_env.series.source import open_series
-from mem_env.site import Site
-from mem_env.timeline import Episode
+from mem_env.simulation.compiler import build_plant
+from mem_env.simulation.site import Site
+from mem_env.simulation.timeline import Episode
+from mem_env.timeseries.source import open_series
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from mem_controllers import Controller, make_controller
 from mem_controllers.base import as_action
 from mem_env import InputError, Scenario, View
-from mem_env.episodes import EpisodeRunner
-from mem_env.future import future_of
-from mem_env.kernel.ledger import COST_ITEMS, MEASURES
-from mem_env.site import Site
+from mem_env.core.ledger import COST_ITEMS, MEASURES
+from mem_env.envs.episodes import EpisodeRunner
+from mem_env.envs.future import future_of
+from mem_env.simulation.site import Site
 
 TOTALS = (*(f"cost.{item}" for item in COST_ITEMS), *MEASURES)
 
@@ -130,7 +130,7 @@ def _is_oracle(controller: Any) -> bool:
     """Having a method `foresee` is not enough to be told the future."""
     if not hasattr(controller, "foresee"):
         return False
-    from mem_controllers.planning.oracle import Oracle
+    from mem_controllers.mpc.oracle import Oracle
 
     return isinstance(controller, Oracle)
 

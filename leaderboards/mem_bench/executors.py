@@ -18,7 +18,7 @@ from mem_bench.tasks import Played, Task, perform
 from mem_bench.worker import Worker
 from mem_env import InputError, InputWarning
 from mem_env.errors import import_extra
-from mem_env.site import Site
+from mem_env.simulation.site import Site
 
 Finished: TypeAlias = Generator[tuple[Task, Played], None, None]
 _CONNECT_TIMEOUT_S = 10

@@ -9,14 +9,14 @@ from scipy.optimize import linprog
 
 from mem_bench.cases import Case
 from mem_bench.episode import Outcome, run_episode
-from mem_controllers.milp.outlook import Array, Outlook, outlook_from
-from mem_controllers.milp.site import Shape
-from mem_controllers.milp.solver import Effort, Solver
+from mem_controllers.optimization.formulation.horizon import Array, Outlook, outlook_from
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Effort, Solver
 from mem_env import InputError, Scenario, load_scenario
-from mem_env.devices.renewable import Renewable
-from mem_env.episodes import EpisodeRunner, open_site
+from mem_env.components.renewable import Renewable
+from mem_env.envs.episodes import EpisodeRunner, open_site
+from mem_env.envs.future import future_of
 from mem_env.errors import suggest
-from mem_env.future import future_of
 
 DEFAULT_COSTS = {"pv": 90.0, "wind": 180.0}
 """Per kW and year, for the devices of these names."""

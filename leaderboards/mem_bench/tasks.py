@@ -11,8 +11,8 @@ from mem_bench.entrants import Entrant
 from mem_bench.episode import run_episode
 from mem_bench.records import Actions, Record, hash_actions
 from mem_env import InputError
-from mem_env.site import Site
-from mem_env.timeline import Episode
+from mem_env.simulation.site import Site
+from mem_env.simulation.timeline import Episode
 
 Played: TypeAlias = tuple[Record, Actions | None]
 

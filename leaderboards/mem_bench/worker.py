@@ -17,8 +17,8 @@ import numpy as np
 
 from mem_bench.tasks import Played, Task, perform
 from mem_bench.terminal import warnings_as_lines
-from mem_env.episodes import EpisodeRunner
-from mem_env.site import Site
+from mem_env.envs.episodes import EpisodeRunner
+from mem_env.simulation.site import Site
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # The child finds modules where its parent does. A fresh interpreter, unlike multiprocessing,

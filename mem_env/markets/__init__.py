@@ -1,9 +1,9 @@
 """Markets at the grid connection. Each file holds a market's keys and its settlement."""
 
+from mem_env.core.fields import Table
 from mem_env.markets.day_ahead import DayAhead
 from mem_env.markets.demand_response import DemandResponse
 from mem_env.markets.reserve import Reserve
-from mem_env.scenario.fields import Table
 
 
 class Market(Table):

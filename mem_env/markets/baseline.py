@@ -4,13 +4,13 @@ Buildings take what holds them at the edge of their band. Each unmetered zone is
 converters in the order of the file, at their full-load ratios, so a CHP unit follows its heat.
 """
 
-from mem_env.devices.building import steady_heat
-from mem_env.devices.conversion import output_factor
-from mem_env.devices.converter import Converter
-from mem_env.devices.pipe import Pipe
-from mem_env.kernel.lanes import Lanes, Row, any_of
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.records import ZERO_SLOT, Record, Records, clip, inlined, parameters, value
+from mem_env.components.building import steady_heat
+from mem_env.components.conversion import output_factor
+from mem_env.components.converter import Converter
+from mem_env.components.pipe import Pipe
+from mem_env.core.lanes import Lanes, Row, any_of
+from mem_env.core.layout import Layout
+from mem_env.core.records import ZERO_SLOT, Record, Records, clip, inlined, parameters, value
 
 SUPPLIER = parameters(
     "per_full_kw input full_0 full_1 full_2 base_factor",

@@ -4,11 +4,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mem_env.kernel.lanes import WIDTH, Lanes, Mask, Row, floor, gather, lane_numbers, where
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.ledger import clock, totals
-from mem_env.kernel.records import Record, Records, State, clip, inlined, parameters, value
-from mem_env.scenario.fields import NonNegative, Signal, Table, WrongKeyError
+from mem_env.core.fields import NonNegative, Signal, Table, WrongKeyError
+from mem_env.core.lanes import WIDTH, Lanes, Mask, Row, floor, gather, lane_numbers, where
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import clock, totals
+from mem_env.core.records import Record, Records, State, clip, inlined, parameters, value
 
 HOURS = 24
 DAY_AHEAD = parameters(

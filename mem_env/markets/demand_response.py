@@ -5,12 +5,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mem_env.devices.flexible import flexible_at
-from mem_env.kernel.lanes import Lanes, Row
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import TOLERANCE, Record, Records, inlined, parameters
-from mem_env.scenario.fields import NonNegative, Share, Table
+from mem_env.components.flexible import flexible_at
+from mem_env.core.fields import NonNegative, Share, Table
+from mem_env.core.lanes import Lanes, Row
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import totals
+from mem_env.core.records import TOLERANCE, Record, Records, inlined, parameters
 
 EVENT_SERIES = "demand_response_event"
 NOTICE_H = 24

@@ -10,12 +10,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from mem_env.devices.conversion import converter_at
-from mem_env.devices.converter import Converter
-from mem_env.kernel.lanes import Lanes, Row
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.ledger import zone_at
-from mem_env.kernel.records import ZERO_SLOT, Record, Records, State, clip, inlined, parameters
+from mem_env.components.conversion import converter_at
+from mem_env.components.converter import Converter
+from mem_env.core.lanes import Lanes, Row
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import zone_at
+from mem_env.core.records import ZERO_SLOT, Record, Records, State, clip, inlined, parameters
 
 if TYPE_CHECKING:
     from mem_env.scenario.model import Scenario

@@ -4,12 +4,12 @@ from typing import Self
 
 from pydantic import model_validator
 
-from mem_env.kernel.lanes import Lanes, Row, gather, where
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.ledger import clock, totals
-from mem_env.kernel.records import Record, Records, State, clip, inlined, parameters, value
+from mem_env.core.fields import NonNegative, NonNegativeSignal, Positive, Table, WrongKeyError
+from mem_env.core.lanes import Lanes, Row, gather, where
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import clock, totals
+from mem_env.core.records import Record, Records, State, clip, inlined, parameters, value
 from mem_env.markets.day_ahead import day_ahead_at
-from mem_env.scenario.fields import NonNegative, NonNegativeSignal, Positive, Table, WrongKeyError
 
 RESERVE = parameters(
     "default_kw max_kw first_step end_step per_call_h shortfall_cost undelivered_cost",

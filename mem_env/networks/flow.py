@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mem_env.kernel.lanes import Lanes, Mask, Row, any_of, sqrt, where
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.ledger import totals
-from mem_env.kernel.records import (
+from mem_env.core.lanes import Lanes, Mask, Row, any_of, sqrt, where
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import totals
+from mem_env.core.records import (
     ONE_SLOT,
     TOLERANCE,
     Record,

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from mem_env.scenario.fields import NonNegative, Positive, Table, WrongKeyError
+from mem_env.core.fields import NonNegative, Positive, Table, WrongKeyError
 
 
 class Line(Table):

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 
-from mem_env.scenario.fields import Signal
+from mem_env.core.fields import Signal
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import SPLITS, ScenarioFile
-from mem_env.series.grid import OpenSeries
+from mem_env.timeseries.grid import OpenSeries
 
 _QUANTITY_BY_ENDING = {
     "_kw": "power",

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mem_env.devices.building import Building
-from mem_env.scenario.fields import Table
+from mem_env.components.building import Building
+from mem_env.core.fields import Table
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import MAX_DEVICES, Group, Node, ScenarioFile
 

@@ -13,16 +13,16 @@ import pandas as pd
 from pydantic import ValidationError
 
 from mem_data import scenario_files
+from mem_env.core.fields import find_signals
 from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.scenario.data_checks import episode_problems, unit_problems
-from mem_env.scenario.fields import find_signals
 from mem_env.scenario.groups import group_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
 from mem_env.scenario.schema import FORMAT, SPLITS, ScenarioFile
-from mem_env.series.decoding import decode_text
-from mem_env.series.source import open_series
+from mem_env.timeseries.decoding import decode_text
+from mem_env.timeseries.source import open_series
 
 MAX_FILE_BYTES = 10_000_000
 MIN_NUMBER, MAX_NUMBER = 1e-60, 1e15

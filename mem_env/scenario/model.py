@@ -7,19 +7,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mem_env.actions import Actions
-from mem_env.devices.converter import Converter
-from mem_env.devices.grid import Grid
-from mem_env.devices.pipe import Pipe
-from mem_env.forecasts import Forecast
-from mem_env.kernel.layout import Layout
-from mem_env.kernel.plant import lay_out
+from mem_env.components.converter import Converter
+from mem_env.components.grid import Grid
+from mem_env.components.pipe import Pipe
+from mem_env.core.actions import Actions
+from mem_env.core.fields import Signal, find_signals
+from mem_env.core.layout import Layout
 from mem_env.markets.demand_response import EVENT_SERIES
-from mem_env.scenario.fields import Signal, find_signals
 from mem_env.scenario.groups import expand_groups
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, SPLITS, ScenarioFile
 from mem_env.scenario.zones import Zone, find_network, find_zones, in_order, network_problems
+from mem_env.simulation.compiler import lay_out
+from mem_env.simulation.forecasts import Forecast
 
 DeviceType = TypeVar("DeviceType")
 

@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from mem_env.core.fields import WrongKeyError
 from mem_env.errors import InputError, suggest
-from mem_env.scenario.fields import WrongKeyError
 
 Problem = tuple[str, str]
 _MOST_SHOWN = 50

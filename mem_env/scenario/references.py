@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from mem_env.devices.converter import Converter
-from mem_env.devices.grid import Grid
-from mem_env.devices.storage import Storage
-from mem_env.devices.tank import Tank
+from mem_env.components.converter import Converter
+from mem_env.components.grid import Grid
+from mem_env.components.storage import Storage
+from mem_env.components.tank import Tank
+from mem_env.core.fields import find_signals
 from mem_env.errors import suggest
 from mem_env.markets.demand_response import EVENT_SERIES
-from mem_env.scenario.fields import find_signals
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import ScenarioFile
 

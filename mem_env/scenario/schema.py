@@ -12,11 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from mem_env.devices import AnyDevice
-from mem_env.forecasts import Forecast
-from mem_env.markets import Market
-from mem_env.networks.schema import Line, NetworkRules
-from mem_env.scenario.fields import (
+from mem_env.components import AnyDevice
+from mem_env.core.fields import (
     Duration,
     Instant,
     NonNegative,
@@ -25,7 +22,10 @@ from mem_env.scenario.fields import (
     Table,
     WrongKeyError,
 )
-from mem_env.series.source import SeriesSource
+from mem_env.markets import Market
+from mem_env.networks.schema import Line, NetworkRules
+from mem_env.simulation.forecasts import Forecast
+from mem_env.timeseries.source import SeriesSource
 
 FORMAT = 1
 SPLITS = ("train", "validation", "test")

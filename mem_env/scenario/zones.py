@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mem_env.devices.grid import Grid
-from mem_env.devices.pipe import Pipe
+from mem_env.components.grid import Grid
+from mem_env.components.pipe import Pipe
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.networks.topology import Network, walk
 from mem_env.scenario.problems import Problem

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
-from mem_env.comfort import MARGIN_C, Array, ComfortRange, unobserved
-from mem_env.devices.building import Building
+from mem_env.components.building import Building
 from mem_env.errors import InputError
+from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRange, unobserved
 from mem_env.wrappers.correction import refuse_second_mapping
 
 

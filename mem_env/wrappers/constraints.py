@@ -5,8 +5,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from mem_env.core.ledger import PENALTY_ITEMS
 from mem_env.errors import InputError, suggest
-from mem_env.kernel.ledger import PENALTY_ITEMS
 
 
 class ReportConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):

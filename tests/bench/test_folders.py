@@ -80,7 +80,7 @@ def test_a_foreign_or_busy_folder_is_left_alone(bench, desk):
 
 def test_an_oracle_that_failed_gives_way_to_another(bench, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("mem_controllers.planning.oracle.Oracle.foresee", lambda *_: 1 / 0)
+        patch.setattr("mem_controllers.mpc.oracle.Oracle.foresee", lambda *_: 1 / 0)
         assert bench("heuristic", episodes=1).table().score.isna().all()
     assert bench("oracle@gap=0").table().score.tolist() == pytest.approx([0, 1], abs=1e-4)
 

@@ -11,7 +11,7 @@ import pytest
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 
 from mem_env import ENV_IDS, MicrogridEnv, MicrogridVectorEnv
-from mem_env.site import Site
+from mem_env.simulation.site import Site
 from sites import grid, load, make_scenario, storage
 
 

@@ -9,8 +9,8 @@ from mem_controllers.learning.network import Network
 from mem_controllers.learning.practice import Practice
 from mem_controllers.learning.settings import GROUP
 from mem_env import MicrogridEnv
-from mem_env.episodes import open_site
-from mem_env.view import view_of
+from mem_env.envs.episodes import open_site
+from mem_env.envs.view import view_of
 from sites import START, grid, load, make_env, storage
 
 MARKET_ITEMS = ("cost.imbalance", "cost.reserve", "cost.reserve_penalty")

@@ -6,8 +6,8 @@ import pytest
 
 from mem_controllers import make_controller
 from mem_env import ENV_IDS, InputError
-from mem_env.comfort import ComfortRange
 from mem_env.wrappers import CorrectController, DiscretizeActions, KeepComfort, KeepComfortBatch
+from mem_env.wrappers.comfort_range import ComfortRange
 from sites import grid, make_env
 
 

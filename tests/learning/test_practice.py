@@ -12,8 +12,8 @@ from mem_controllers.learning.policy import Policy
 from mem_controllers.learning.practice import Practice
 from mem_controllers.learning.settings import GROUP
 from mem_env import MicrogridEnv
-from mem_env.episodes import open_site
-from mem_env.site import Site
+from mem_env.envs.episodes import open_site
+from mem_env.simulation.site import Site
 from sites import START, building, grid, make_scenario
 
 

@@ -15,8 +15,8 @@ from mem_controllers.learning.policy import Policy, inputs
 from mem_controllers.learning.run import MAX_VALIDATION_EPISODES, Run
 from mem_controllers.learning.settings import settings_for
 from mem_env import InputError
-from mem_env.episodes import open_site
-from mem_env.site import Site
+from mem_env.envs.episodes import open_site
+from mem_env.simulation.site import Site
 from sites import START, grid, load, make_scenario
 
 PPO = "ppo@envs=16@rollout_steps=8@batch_size=64@validations=2"

@@ -9,7 +9,7 @@ import pytest
 from mem_bench.sites import drawing
 from mem_bench.sites.doubts import find_doubts
 from mem_bench.sites.flows import Conditions, Link, find_links
-from mem_env.timeline import Timeline
+from mem_env.simulation.timeline import Timeline
 from sites import building, converter, grid, load, make_scenario, renewable, storage
 
 

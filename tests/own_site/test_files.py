@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 from mem_data import scenario_files
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 
 def as_json(path):

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
-from mem_controllers.milp.outlook import outlook_from
-from mem_controllers.milp.pyomo_solver import solve_with_pyomo
-from mem_controllers.milp.site import Shape
-from mem_controllers.milp.solver import Effort, Solver
+from mem_controllers.optimization.formulation.horizon import outlook_from
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Effort, Solver
+from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
 from mem_env import MicrogridEnv, MicrogridVectorEnv
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 from random_sites import random_scenario
 
 REFERENCE = Path(__file__).parent.parent / "reference"

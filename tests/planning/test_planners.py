@@ -6,13 +6,13 @@ import pytest
 
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
-from mem_controllers.milp import relaxation
-from mem_controllers.milp.outlook import outlook_from
-from mem_controllers.milp.site import Shape
-from mem_controllers.milp.solver import Effort, Solver
-from mem_controllers.planning.simplify import with_constant_efficiency
+from mem_controllers.mpc.simplify import with_constant_efficiency
+from mem_controllers.optimization.formulation.horizon import outlook_from
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver import relaxation
+from mem_controllers.optimization.solver.planner import Effort, Solver
 from mem_env import InputError, MicrogridEnv
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 from random_sites import random_scenario
 from sites import START, converter, grid, load, make_scenario, storage
 

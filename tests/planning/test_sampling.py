@@ -3,10 +3,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mem_controllers.milp.outlook import outlook_from
-from mem_controllers.milp.site import Shape
-from mem_controllers.milp.solver import Effort, Solver
-from mem_controllers.planning.sampling import draw_futures, reduce_backward
+from mem_controllers.mpc.sampling import draw_futures, reduce_backward
+from mem_controllers.optimization.formulation.horizon import outlook_from
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Effort, Solver
 from sites import grid, load, make_env, storage
 
 

@@ -8,11 +8,11 @@ import pytest
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.base import as_action
-from mem_controllers.milp.linear_flow import linearise
-from mem_controllers.milp.outlook import outlook_from
+from mem_controllers.optimization.formulation.horizon import outlook_from
+from mem_controllers.optimization.formulation.linear_flow import linearise
 from mem_controllers.registry import BASELINES
 from mem_env import MicrogridEnv
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 PLANNERS = ["day-ahead", "mpc", "stochastic-mpc", "heat-first"]
 SHORT = {name: f"{name}@horizon_h=3" for name in PLANNERS}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mem_controllers.rules.heuristic import Heuristic
+from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import InputError, load_scenario
 
 POWER = 'nodes.power = { carrier = "electricity", waste_cost = 1.0 }\n'

@@ -9,10 +9,10 @@ import pytest
 
 from mem_controllers.nominating import nominate
 from mem_controllers.random_actions import RandomActions
-from mem_controllers.rules.heuristic import Heuristic
+from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import ENV_IDS, InputError, MicrogridEnv, MicrogridVectorEnv, load_scenario
-from mem_env.episodes import open_site
-from mem_env.kernel.ledger import PENALTY_ITEMS
+from mem_env.core.ledger import PENALTY_ITEMS
+from mem_env.envs.episodes import open_site
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 OPTIMA = json.loads((REFERENCE / "expected.json").read_text())

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.series.reader import read_series
+from mem_env.timeseries.reader import read_series
 
 HOUR = pd.Timedelta("1h")
 SPRING, AUTUMN = "2024-03-30", "2024-10-26"

@@ -12,7 +12,7 @@ import pandas as pd
 from mem_controllers.forecasters.base import Array
 from mem_controllers.forecasters.names import make_forecaster
 from mem_env import Scenario, View
-from mem_env.devices.grid import Grid
+from mem_env.components.grid import Grid
 from mem_env.errors import InputError, InputWarning, suggest
 
 REFIT_DAYS = 7

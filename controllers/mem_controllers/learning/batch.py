@@ -13,9 +13,9 @@ from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy, inputs
 from mem_controllers.learning.practice import Practice
 from mem_controllers.learning.settings import GROUP
-from mem_controllers.rules.heuristic import Heuristic
-from mem_env.site import Site
-from mem_env.view import view_of
+from mem_controllers.rule_based.heuristic import Heuristic
+from mem_env.envs.view import view_of
+from mem_env.simulation.site import Site
 
 # States in a group lie close together.
 _DIFFERENCE_GAIN = 3

@@ -12,9 +12,9 @@ from mem_controllers.learning.layers import layers_of, load_layers, perceptron
 from mem_controllers.learning.network import Array, Network
 from mem_controllers.learning.settings import GROUP
 from mem_env import Scenario
+from mem_env.envs.view import view_of
 from mem_env.markets.day_ahead import HOURS
-from mem_env.simulator import STEP_OF_DAY_SLOT, Simulator
-from mem_env.view import view_of
+from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, Simulator
 
 _WIDTH, _LEARNING_RATE, _WEIGHT_DECAY = 96, 2e-3, 0.01
 _KEPT_DAYS, _DAYS_IN_BATCH = 3, 64

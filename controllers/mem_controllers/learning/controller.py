@@ -16,9 +16,9 @@ from mem_controllers.learning.fitting import (
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import COMMITMENTS, Policy
 from mem_controllers.nominating import with_bids
-from mem_controllers.rules.heuristic import Heuristic
+from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import Scenario, View
-from mem_env.view import Imagined
+from mem_env.envs.view import Imagined
 
 
 class PolicyController(Controller):

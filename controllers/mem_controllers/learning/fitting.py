@@ -9,7 +9,7 @@ import numpy as np
 from mem_controllers.learning.network import Network
 from mem_controllers.learning.policy import Interface, Policy, input_names
 from mem_env import InputError, InputWarning, Scenario, View
-from mem_env.comfort import ComfortRange
+from mem_env.wrappers.comfort_range import ComfortRange
 
 _BIDS = ("nomination.", "reserve.")
 

@@ -18,9 +18,9 @@ from mem_controllers.learning.policy import Policy, inputs
 from mem_controllers.learning.run import Run
 from mem_controllers.learning.settings import ImitationSettings
 from mem_controllers.learning.untrained import untrained_policy, without_commitments
-from mem_controllers.planning.mpc import MPC
+from mem_controllers.mpc.deterministic import MPC
 from mem_env import InputError, MicrogridEnv, View
-from mem_env.kernel.ledger import PENALTY_ITEMS
+from mem_env.core.ledger import PENALTY_ITEMS
 
 # An action this near an end of its range is at that end, and outputs are trained to go past it.
 _AT_END, _PAST_END = 0.999, 1.1

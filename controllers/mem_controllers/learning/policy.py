@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from mem_controllers.learning.network import Array, Network
-from mem_env.actions import clipped
+from mem_env.core.actions import clipped
 from mem_env.errors import InputError
 
 FORMAT = 1

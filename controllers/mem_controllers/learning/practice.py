@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from mem_controllers.learning.settings import GROUP
 from mem_env import Scenario
-from mem_env.devices.building import Building
-from mem_env.devices.grid import Grid
-from mem_env.devices.renewable import Renewable
-from mem_env.devices.storage import Storage
-from mem_env.simulator import STEP_SLOT, Simulator
-from mem_env.site import Site
+from mem_env.components.building import Building
+from mem_env.components.grid import Grid
+from mem_env.components.renewable import Renewable
+from mem_env.components.storage import Storage
+from mem_env.simulation.simulator import STEP_SLOT, Simulator
+from mem_env.simulation.site import Site
 
 # Demand and temperature differ less from year to year than prices, sun and wind do.
 _STEADY_SHARE = 0.3

@@ -19,7 +19,7 @@ from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy
 from mem_controllers.registry import make_controller
 from mem_env import InputError, InputWarning, MicrogridVectorEnv
-from mem_env.site import Site
+from mem_env.simulation.site import Site
 
 MAX_VALIDATION_EPISODES = 64
 _FORMAT = 1

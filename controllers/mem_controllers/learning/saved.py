@@ -20,8 +20,8 @@ from mem_controllers.learning.policy import Policy
 from mem_controllers.nominating import with_bids
 from mem_controllers.registry import import_object, make_controller
 from mem_env import InputError, Scenario, View
-from mem_env.comfort import ComfortRange
 from mem_env.errors import import_extra
+from mem_env.wrappers.comfort_range import ComfortRange
 
 # Acting needs no replay buffer, which would take gigabytes.
 _NO_BUFFER: dict[str, Any] = {

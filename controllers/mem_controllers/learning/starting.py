@@ -15,7 +15,7 @@ from mem_controllers.learning.saved import load_model
 from mem_controllers.learning.settings import PPOSettings, SACSettings
 from mem_controllers.learning.shipped import ShippedImitation
 from mem_controllers.learning.untrained import LEAST_SPREAD, untrained_policy, without_commitments
-from mem_controllers.rules.heuristic import Heuristic
+from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import InputError, MicrogridVectorEnv, Scenario, View
 from mem_env.errors import suggest
 

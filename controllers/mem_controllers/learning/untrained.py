@@ -8,9 +8,9 @@ from mem_controllers.learning.fitting import interface_of, setpoint_count
 from mem_controllers.learning.network import Array, Network
 from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, Record, inputs
 from mem_env import Scenario, View
-from mem_env.devices.converter import Converter
-from mem_env.episodes import open_site
-from mem_env.site import Site
+from mem_env.components.converter import Converter
+from mem_env.envs.episodes import open_site
+from mem_env.simulation.site import Site
 
 # An input that holds steady in the sample may still move under another policy.
 LEAST_SPREAD = 0.25

@@ -11,7 +11,7 @@ from mem_bench.sites.doubts import find_doubts
 from mem_bench.sites.flows import Conditions, find_links
 from mem_bench.terminal import say
 from mem_env import InputError
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 
 
 def command(

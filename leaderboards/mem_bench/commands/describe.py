@@ -9,9 +9,9 @@ from mem_bench.episode import count_setpoints
 from mem_bench.tables import number
 from mem_bench.terminal import print_table, say
 from mem_env import InputError
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 from mem_env.scenario.schema import SPLITS
-from mem_env.site import Site
+from mem_env.simulation.site import Site
 
 
 def command(

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from mem_bench.commands.options import Changes, Variant, parse_changes
 from mem_bench.terminal import error_console, say
 from mem_controllers.registry import parse_controller
-from mem_env.episodes import open_site
+from mem_env.envs.episodes import open_site
 from mem_env.errors import import_extra
 
 

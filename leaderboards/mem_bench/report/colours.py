@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 
 from mem_controllers.registry import BASELINES
-from mem_env.kernel.ledger import COST_ITEMS
+from mem_env.core.ledger import COST_ITEMS
 
 INK, DARK_GREY, GREY, ALARM, HIGHEST = "#1c2430", "#5b6573", "#98a1ad", "#e4002b", "#f28e2b"
 # All show as thin lines on white. Bright red is kept for what went wrong.

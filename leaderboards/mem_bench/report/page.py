@@ -24,7 +24,7 @@ from mem_bench.report.templates import render_page
 from mem_bench.results import Results
 from mem_bench.scoring import summarise
 from mem_env import InputError, InputWarning
-from mem_env.kernel.ledger import COST_ITEMS
+from mem_env.core.ledger import COST_ITEMS
 
 PLOT_BYTES = 10_000_000
 """Episodes are added to the plots while they fit into this, but a scenario's first always is."""

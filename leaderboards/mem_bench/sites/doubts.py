@@ -9,12 +9,12 @@ import numpy as np
 from mem_bench.sites.flows import Array, Conditions, whole_name
 from mem_bench.tables import number
 from mem_env import Scenario
-from mem_env.devices.building import Building
-from mem_env.devices.conversion import LEAST_OUTPUT_FACTOR
-from mem_env.devices.converter import Converter
-from mem_env.devices.grid import Grid
-from mem_env.devices.pipe import Pipe
-from mem_env.scenario.fields import Signal, find_signals
+from mem_env.components.building import Building
+from mem_env.components.conversion import LEAST_OUTPUT_FACTOR
+from mem_env.components.converter import Converter
+from mem_env.components.grid import Grid
+from mem_env.components.pipe import Pipe
+from mem_env.core.fields import Signal, find_signals
 from mem_env.scenario.problems import Problem
 
 # Where a kWh costs some cents. Other currencies may be worth far less, so they get more room.

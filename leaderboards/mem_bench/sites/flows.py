@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mem_env.scenario.fields import Signal
+from mem_env.core.fields import Signal
 from mem_env.scenario.schema import SPLITS
-from mem_env.timeline import Timeline
+from mem_env.simulation.timeline import Timeline
 
 Array = NDArray[np.float64]
 Direction = Literal["feeds", "takes", "both"]

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from mem_env.scenario.fields import Signal
+from mem_env.core.fields import Signal
 from mem_env.scenario.problems import tables_in, type_tag
 from mem_env.scenario.schema import ScenarioFile
 

@@ -13,11 +13,11 @@ from mem_bench.studies.forecast_value import EXACT, Forecast, forecaster_section
 from mem_bench.studies.trials import Log, Runs, Trials
 from mem_controllers.forecasters import FORECASTERS, make_forecaster
 from mem_env import Scenario, load_scenario
-from mem_env.devices.curtailable import Curtailable
-from mem_env.devices.flexible import FlexibleDemand
-from mem_env.devices.load import Load
-from mem_env.devices.shiftable import Shiftable
-from mem_env.devices.storage import Storage
+from mem_env.components.curtailable import Curtailable
+from mem_env.components.flexible import FlexibleDemand
+from mem_env.components.load import Load
+from mem_env.components.shiftable import Shiftable
+from mem_env.components.storage import Storage
 
 _FOLLOWING, _NO_DR, _ORACLE = "Load following", "Oracle without DR", "Oracle with DR"
 _DAY_AHEAD, _ADAPTIVE = "Day-ahead", "Adaptive"

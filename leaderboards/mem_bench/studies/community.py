@@ -10,8 +10,8 @@ from mem_bench.studies.findings import Finding, Section, Study, change, percent,
 from mem_bench.studies.micro_chp import TECHNOLOGIES, sizing_section
 from mem_bench.studies.stochastic import stochastic_section
 from mem_bench.studies.trials import Log, Runs, Trials
-from mem_controllers.planning.simplify import with_constant_efficiency
-from mem_env.kernel.ledger import COST_ITEMS
+from mem_controllers.mpc.simplify import with_constant_efficiency
+from mem_env.core.ledger import COST_ITEMS
 
 _COST, _HEAT, _WIND = "Cost (EUR/day)", "Wasted heat (%)", "Curtailed wind (%)"
 _MISMATCH, _CO2 = "Schedule mismatch (%)", "CO₂ (kg/day)"

@@ -10,8 +10,8 @@ from mem_bench.studies.findings import Finding, Section, Study, change, percent,
 from mem_bench.studies.stochastic import stochastic_section
 from mem_bench.studies.trials import Log, Runs, Trials, daily
 from mem_env import Scenario
-from mem_env.devices.building import Building
-from mem_env.kernel.ledger import COST_ITEMS
+from mem_env.components.building import Building
+from mem_env.core.ledger import COST_ITEMS
 
 _NO_LIMITS: dict[str, Any] = {"network.overload_cost": 0, "network.voltage_cost": 0}
 _NO_RESERVE = {"market.reserve": None}

@@ -7,8 +7,8 @@ import pandas as pd
 from mem_bench.studies import plots
 from mem_bench.studies.findings import Finding, Section, Study, change, table_of
 from mem_bench.studies.trials import Log, Runs, Trials
-from mem_controllers.planning.day_ahead import DayAhead
-from mem_controllers.planning.heat_first import HeatFirst
+from mem_controllers.mpc.day_ahead import DayAhead
+from mem_controllers.mpc.heat_first import HeatFirst
 
 _BASE, _NO_STORAGE, _NO_LIMITS, _DECOUPLED = "Base", "No storage", "No line limits", "Decoupled"
 # The paper's Table 6.

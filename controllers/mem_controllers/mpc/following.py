@@ -1,0 +1,27 @@
+"""From a plan to the set-points and bids of one step."""
+
+from typing import Any
+
+import numpy as np
+
+from mem_controllers.optimization.formulation.markets import NOMINATION, OFFER
+from mem_controllers.optimization.solver.planner import Plan
+from mem_env import View
+
+
+def follow(plan: Plan, index: int, view: View) -> dict[str, Any]:
+    """The plan's step `index`, which is the view's coming step."""
+    scenario = view.scenario
+    setpoints: dict[str, Any] = {name: values[index] for name, values in plan.setpoints.items()}
+    if not view.at_gate:
+        return setpoints
+    per_hour, midnight = scenario.steps_in(1), scenario.steps_per_day - view.step_of_day
+    # Hours that the plan does not reach keep their baseline.
+    nominations = view.nominated_kw[midnight::per_hour][:24].copy()
+    planned = plan.values[NOMINATION][index + midnight :: per_hour][:24]
+    nominations[: len(planned)] = planned
+    offer = None
+    if scenario.reserve:
+        offers = plan.values[OFFER][index + midnight :][: scenario.steps_per_day]
+        offer = np.max(offers, initial=0.0)
+    return setpoints | view.bids(nominations, offer)

@@ -1,0 +1,49 @@
+"""Decoupled dispatch: heat is planned first, and power around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.optimization.formulation.decoupling import POWER_PRICE
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Plan
+from mem_env import View
+from mem_env.components.converter import Converter
+from mem_env.components.grid import Grid
+
+
+@dataclass
+class HeatFirst(MPC):
+    """Two operators, each with an MPC.
+
+    The heat operator values power at one flat price, knows nothing of the network and the
+    markets, and dumps no heat to make power. The power operator then plans all else, with each
+    converter's heat and cold held to that plan.
+    """
+
+    def _plan(self, view: View, shape: Shape) -> Plan | None:
+        outlook = self._outlook(view, shape.steps)
+        outlook.targets = {POWER_PRICE: np.full(shape.steps, self._power_price(view))}
+        if (heat := self._solve(view, replace(shape, heat_role="leads"), [outlook])) is None:
+            return None
+        outlook.targets = heat.values
+        return self._solve(view, replace(shape, heat_role="follows"), [outlook])
+
+    def _power_price(self, view: View) -> float:
+        """The mean grid price ahead, or else the full-load cost of the cheapest plain generator."""
+        scenario, costs = self.scenario, []
+        for device in scenario.devices.values():
+            carriers = {
+                scenario.nodes[n].carrier
+                for n in device.connections().values()
+                if n in scenario.nodes
+            }
+            if carriers != {"electricity"}:
+                continue
+            if isinstance(device, Grid):
+                return float(view.expected(device.price)[: scenario.steps_per_day].mean())
+            if isinstance(device, Converter) and device.input in scenario.fuels:
+                per_input = view.expected(scenario.fuels[device.input].price)[0] + device.input_cost
+                costs.append(per_input * device.input_kw[-1] / device.max_kw)
+        return float(min(costs, default=0.0))

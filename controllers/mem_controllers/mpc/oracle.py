@@ -1,0 +1,116 @@
+"""The best that could be done with perfect foresight, and a bound that nothing can beat."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mem_controllers.base import Controller, Decision
+from mem_controllers.mpc.following import follow
+from mem_controllers.mpc.settings import check
+from mem_controllers.optimization.formulation.horizon import Array, outlook_from
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Effort, Plan, Solver
+from mem_env import Scenario, View
+from mem_env.envs.future import Future
+
+# Up to this many device-steps a tight gap costs seconds at most.
+_SMALL = 300
+_TIGHT_GAP, _WIDE_GAP = 1e-6, 2e-4
+_OVERLAP_H = 48
+_NODES, _NODES_PER_DAY = 15_000, 200
+
+
+@dataclass
+class Oracle(Controller):
+    """Call `foresee` after `reset`. Then `bound`, `objective` and `bound_note` are set.
+
+    An episode longer than twice `window_h` is solved in windows that overlap by two days, each
+    from the state that the one before it really left. Bound and objective are then complete
+    once the episode has been played.
+    """
+
+    gap: float | None = None
+    """Relative gap at which it stops; by default 1e-6 for small problems and 2e-4 for others."""
+    time_limit_s: float = 600.0
+    """For branch and bound in each window. The bound is valid wherever that stops."""
+    node_limit: int | None = None
+    """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
+    where the episode is solved a day at a time, 0 in windows, none if it is small, else 15,000."""
+    window_h: float = 168.0
+
+    def __post_init__(self) -> None:
+        check(self, positive="time_limit_s window_h", shares="gap", least_0="node_limit")
+
+    def reset(self, scenario: Scenario) -> None:
+        super().reset(scenario)
+        self.bound = self.objective = 0.0
+        self.bound_note = ""
+        self._future: Future | None = None
+
+    def foresee(self, view: View, future: Future) -> None:
+        scenario, steps = self.scenario, int(view.steps_left)
+        self._future, self._first_step = future, int(view.step)
+        self._kept = self._solved = steps
+        notes = []
+        if steps > 2 * scenario.steps_in(self.window_h):
+            self._kept = scenario.steps_in(self.window_h)
+            self._solved = self._kept + scenario.steps_in(_OVERLAP_H)
+            notes.append(
+                f"The bound covers each {self.window_h:g} h window, from the state the window "
+                f"before left and looking {_OVERLAP_H} h further; it is no proof for the whole "
+                "episode."
+            )
+        if scenario.network and scenario.network.is_ac:
+            notes.append("The bound is that of the linearised AC flow.")
+        if scenario.day_ahead and scenario.bids != "agent":
+            notes.append('The bound assumes free nominations, which need bids="agent".')
+        self.bound_note = " ".join(notes)
+        self._solver = Solver(scenario, Shape(self._solved))
+        self._plan_window(view)
+
+    def _effort(self, steps_left: int) -> Effort:
+        is_small = self._solved * len(self.scenario.devices) <= _SMALL
+        by_day = not is_small and self._solved > 1.5 * self.scenario.steps_per_day
+        nodes = self.node_limit
+        if nodes is None and by_day:
+            nodes = _NODES_PER_DAY if self._kept == self._solved else 0
+        elif nodes is None and not is_small:
+            nodes = _NODES
+        return Effort(
+            (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
+            self.time_limit_s,
+            min(self._solved, steps_left),
+            prove=True,
+            node_limit=nodes,
+            by_day=by_day,
+            needs_plan=True,
+        )
+
+    def _plan_window(self, view: View) -> None:
+        future, first = self._future, int(view.step) - self._first_step
+        assert future is not None
+
+        def window(values: Array) -> Array:
+            return values[np.minimum(first + np.arange(self._solved), len(values) - 1)]
+
+        outlook = replace(
+            outlook_from(view, self._solved),
+            series={name: window(values) for name, values in future.series.items()},
+            called_share=window(future.called_share),
+            available={name: window(values) for name, values in future.available.items()},
+            knows_future=True,
+        )
+        plan = self._solver.solve([outlook], self._effort(int(view.steps_left)), int(view.step))
+        if plan is None or plan.step_costs is None:
+            raise RuntimeError(f"HiGHS found no plan for {self.scenario.name} at {view.time}.")
+        kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())
+        self.objective += kept_cost
+        self.bound += kept_cost - (plan.cost - plan.bound)
+        self._plan: tuple[int, Plan] = int(view.step), plan
+
+    def act(self, view: View) -> Decision:
+        if self._future is None:
+            raise RuntimeError("The oracle needs foresee(view, future) before it can act.")
+        if view.step - self._plan[0] >= self._kept:
+            self._plan_window(view)
+        return follow(self._plan[1], view.step - self._plan[0], view)

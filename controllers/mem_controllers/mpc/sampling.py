@@ -1,0 +1,93 @@
+"""Futures drawn from the scenario's forecast and call model, and thinned to a few."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
+
+from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_env import Scenario
+
+
+def reduce_backward(points: Array, keep: int) -> tuple[NDArray[np.int64], Array]:
+    """Simultaneous backward reduction of equally likely points (Heitsch and Römisch, 2003).
+
+    Each round drops the point that leaves all dropped points closest to those kept. A dropped
+    point's probability goes to the nearest one kept. Returns their indices and probabilities.
+    """
+    distance, kept = cdist(points, points), np.arange(len(points))
+    while len(kept) > keep:
+        order = np.argsort(distance[:, kept], axis=1, kind="stable")
+        nearest, second = np.take_along_axis(distance[:, kept], order[:, :2], axis=1).T
+        added = np.bincount(order[:, 0], second - nearest, len(kept))
+        kept = np.delete(kept, added.argmin())
+    owners = distance[:, kept].argmin(axis=1)
+    return kept, np.bincount(owners, minlength=len(kept)) / len(points)
+
+
+@dataclass(frozen=True)
+class Futures:
+    """Shocks and calls by future and by step since they were drawn.
+
+    They stay fixed to the clock as time passes, so that each solve starts close to the last.
+    """
+
+    shocks: dict[str, Array]
+    calls: Array
+    probabilities: Array
+
+    def outlooks(self, expected: Outlook, steps_on: int) -> list[Outlook]:
+        """The futures share the coming step, and their mean is the forecast."""
+        scenario, window = expected.scenario, slice(steps_on, steps_on + len(expected))
+        series = {}
+        for name, shocks in self.shocks.items():
+            model, values = scenario.forecasts[name], expected.series[name]
+            ahead = shocks[:, window] - self.probabilities @ shocks[:, window]
+            ahead[:, 0] = 0.0
+            error = _errors(scenario, name, ahead)
+            error[:, : _published_steps(expected, name)] = 0.0
+            cap = min(model.max_relative_error or 1.0, 1.0)
+            relative = np.clip(model.relative_error * error, -cap, cap)
+            series[name] = values * (1 + relative) + model.absolute_error * error
+        return [
+            replace(
+                expected,
+                series=dict(expected.series) | {name: each[n] for name, each in series.items()},
+                called_share=np.r_[expected.called_share[0], self.calls[n, window][1:]],
+                weights=expected.weights * probability,
+            )
+            for n, probability in enumerate(self.probabilities)
+        ]
+
+
+def _errors(scenario: Scenario, name: str, shocks: Array) -> Array:
+    keep = math.exp(-scenario.step_h / scenario.forecasts[name].correlation_h)
+    return lfilter([math.sqrt(1 - keep**2)], [1, -keep], shocks, axis=1)
+
+
+def _published_steps(outlook: Outlook, name: str) -> int:
+    scenario, now = outlook.scenario, int(outlook.step_of_day[0])
+    if scenario.day_ahead is None or name != scenario.published_series:
+        return 0
+    days = 1 + (now >= scenario.steps_in(scenario.day_ahead.publish_hour))
+    return days * scenario.steps_per_day - now
+
+
+def draw_futures(
+    scenario: Scenario, steps: int, samples: int, keep: int, generator: np.random.Generator
+) -> Futures:
+    noisy = [name for name, model in scenario.forecasts.items() if model.is_noisy]
+    shocks = {name: generator.standard_normal((samples, steps)) for name in noisy}
+    calls = np.zeros((samples, steps))
+    if reserve := scenario.reserve:
+        chance = reserve.calls_per_day / scenario.steps_per_day
+        for sample, step in np.argwhere(generator.random(calls.shape) < chance):
+            length = generator.integers(scenario.steps_in(reserve.max_call_h)) + 1
+            calls[sample, step : step + length] = 1.0
+    # Errors count in their own standard deviations, and a call as one of them.
+    paths = [calls, *(_errors(scenario, name, each) for name, each in shocks.items())]
+    kept, probabilities = reduce_backward(np.hstack(paths), keep)
+    return Futures({name: each[kept] for name, each in shocks.items()}, calls[kept], probabilities)

@@ -1,0 +1,50 @@
+"""Two-stage stochastic MPC."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.mpc.sampling import Futures, draw_futures
+from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.solver.planner import Plan
+from mem_env import InputError, Scenario, View
+
+
+@dataclass
+class StochasticMPC(MPC):
+    """The first action and the bids are the same in all futures; all else may differ."""
+
+    futures: int = 3
+    """Futures kept in the MILP."""
+    samples: int = 40
+    """Futures drawn, once a day, before they are thinned."""
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        counts = self.futures, self.samples, self.seed
+        if not all(isinstance(n, int) for n in counts) or not 1 <= self.futures <= self.samples:
+            raise InputError("StochasticMPC: give whole numbers, with 1 ≤ futures ≤ samples.")
+
+    def reset(self, scenario: Scenario) -> None:
+        super().reset(scenario)
+        self._generator = np.random.default_rng(abs(self.seed))
+        self._drawn: tuple[int, Futures] | None = None
+
+    def _shape(self, view: View) -> Shape:
+        return replace(super()._shape(view), futures=self.futures)
+
+    def _whole_steps(self, shape: Shape) -> int:
+        return shape.steps if self.exact else self._near_steps()
+
+    def _plan(self, view: View, shape: Shape) -> Plan | None:
+        scenario = self.scenario
+        if self._drawn is None or view.step - self._drawn[0] >= scenario.steps_per_day:
+            steps = scenario.steps_per_day + scenario.forecast_steps
+            futures = draw_futures(scenario, steps, self.samples, self.futures, self._generator)
+            self._drawn = view.step, futures
+        expected = self._outlook(view, shape.steps)
+        return self._solve(
+            view, shape, self._drawn[1].outlooks(expected, view.step - self._drawn[0])
+        )

@@ -1,0 +1,92 @@
+"""The data of one solve: the state now, and what is assumed for each step ahead."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mem_env import Scenario, View
+from mem_env.core.fields import Signal
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Room that a planner leaves for the error of the coming step's forecast, by step."""
+
+    zone_kw: Mapping[str, Array] = field(default_factory=dict)
+    line_kw: Any = 0.0
+    voltage_pu: Any = 0.0
+    comfort_c: Mapping[str, Array] = field(default_factory=dict)
+    shed_share: float = 0.0
+
+
+@dataclass
+class Outlook:
+    scenario: Scenario
+    state: Mapping[str, Any]
+    step_of_day: NDArray[np.int64]
+    series: Mapping[str, Array]
+    nominated_kw: Array
+    """NaN where the plan is free to choose, as in `offered_kw`."""
+    offered_kw: Array
+    called_share: Array
+    available: Mapping[str, Array]
+    weights: Array
+    """Factor on each step's cost: a discount, a probability, or 0 past the episode's end."""
+    knows_future: bool = False
+    margins: Margins = Margins()
+    linearised: Any = None
+    """An AC network's flow around the last plan."""
+    targets: Mapping[str, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.step_of_day)
+
+    def of(self, signal: Signal) -> Array:
+        if signal.series is None:
+            return np.full(len(self), signal.scale)
+        return signal.scale * self.series[signal.series]
+
+    def available_of(self, name: str) -> Array:
+        """Without foresight, a failed unit is taken to stay out for its mean time to repair."""
+        if name in self.available:
+            return self.available[name]
+        out_steps = self.scenario.steps_in(self.scenario.devices[name].outage.mean_duration_h)
+        return np.maximum(self.state[f"{name}.available"], np.arange(len(self)) >= out_steps)
+
+
+def _fitted(values: Array, steps: int, filler: float) -> Array:
+    return np.concatenate([values[:steps], np.full(max(steps - len(values), 0), filler)])
+
+
+def outlook_from(view: View, steps: int, discount_per_h: float = 1.0) -> Outlook:
+    """What the view says. At the gate, tomorrow's bids are open if the agent may bid."""
+    scenario, leads = view.scenario, np.arange(steps)
+    day, step_of_day = np.divmod(view.step_of_day + leads, scenario.steps_per_day)
+    nominated = _fitted(view.nominated_kw, steps, np.nan)
+    offered = _fitted(view.offered_kw, steps, np.nan)
+    called = np.zeros(steps)
+    if view.called_kw > 0:
+        called[0] = view.called_kw / offered[0]
+    if view.at_gate and scenario.bids == "agent":
+        nominated[day > 0] = offered[day > 0] = np.nan
+    if reserve := scenario.reserve:
+        if scenario.bids != "agent":
+            offered[np.isnan(offered)] = reserve.default_kw
+        first, end = map(scenario.steps_in, reserve.window_h)
+        offered[(step_of_day < first) | (step_of_day >= end)] = 0.0
+    return Outlook(
+        scenario,
+        view.state,
+        step_of_day,
+        {name: values[:steps] for name, values in view.forecast.items()},
+        nominated,
+        offered,
+        called,
+        available={},
+        weights=discount_per_h ** (leads * scenario.step_h) * (leads < view.steps_left),
+    )

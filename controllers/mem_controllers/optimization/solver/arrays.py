@@ -1,0 +1,243 @@
+"""The Pyomo model as sparse arrays, read once. After that, new data never touches Pyomo."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.model import SiteModel, Values
+
+Indices = NDArray[np.int64]
+# Column and input numbers that stand for the constant 1.
+_NO_COLUMN, _NO_INPUT = -1, 0
+ALWAYS = 0
+
+
+@dataclass
+class Numbers:
+    """min cost·x + offset, with row_low ≤ matrix·x ≤ row_high and low ≤ x ≤ high. All scaled."""
+
+    cost: Array
+    offset: float
+    low: Array
+    high: Array
+    matrix: Any
+    row_low: Array
+    row_high: Array
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a search needs to know beyond the numbers. Lazy rows and columns come in families."""
+
+    column_steps: Indices
+    binaries: Indices
+    sides: Any
+    """Row 2n marks the left variables of exclusion n, and row 2n + 1 the right."""
+    exclusion_steps: Indices
+    exclusion_families: Indices
+    column_families: Indices
+    row_families: Indices
+    next_column: Any = None
+    next_row: Any = None
+
+    @cached_property
+    def binary_steps(self) -> Indices:
+        return self.column_steps[self.binaries]
+
+
+def _successors(keys: list[tuple[Any, int]]) -> Indices:
+    """For each row or column, the same one a step later, or itself at the end."""
+    place = {key: index for index, key in enumerate(keys)}
+    return np.array([place.get((n, t + 1), i) for i, (n, t) in enumerate(keys)], np.int64)
+
+
+class Problem:
+    """Columns are scaled by their sizes, and rows by their largest coefficient."""
+
+    def __init__(self, models: Sequence[SiteModel]) -> None:
+        self._families: dict[Any, int] = {None: ALWAYS}
+        self._column_of: dict[int, int] = {}
+        self._input_of: dict[int, int] = {}
+        columns = self._read_columns(models)
+        self._read_inputs(models)
+        self.structure = Structure(
+            **columns, **self._read_rows(models), **self._read_exclusions(models)
+        )
+        self._read_costs(models)
+        self.setpoints = models[0].setpoints
+        del self._column_of, self._input_of
+
+    def _family(self, name: str | None) -> int:
+        return self._families.setdefault(name, len(self._families))
+
+    def _read_columns(self, models: Sequence[SiteModel]) -> dict[str, Any]:
+        self._slices: list[dict[str, slice]] = []
+        keys: list[tuple[Any, int]] = []
+        columns = []
+        for future, model in enumerate(models):
+            self._slices.append({})
+            for name, variable in model.variables.items():
+                first, family = len(keys), self._family(variable.lazy)
+                for t, each in variable.component.items():
+                    self._column_of[id(each)] = len(keys)
+                    keys.append(((future, name), t))
+                    low, high = each.bounds
+                    low, high = -np.inf if low is None else low, np.inf if high is None else high
+                    columns.append((low, high, variable.size, each.is_binary(), family, t))
+                self._slices[-1][name] = slice(first, len(keys))
+        low, high, self.sizes, binary, families, steps = np.array(columns, float).T
+        self._low, self._high = low / self.sizes, high / self.sizes
+        return {
+            "binaries": np.flatnonzero(binary),
+            "column_families": families.astype(int),
+            "column_steps": steps.astype(int),
+            "next_column": _successors(keys),
+        }
+
+    def _read_inputs(self, models: Sequence[SiteModel]) -> None:
+        self._readers, self._input_count = [], 1
+        for future, model in enumerate(models):
+            for component, read in model.inputs.values():
+                first = self._input_count
+                self._input_of |= {id(each): first + t for t, each in component.items()}
+                self._input_count += len(component)
+                self._readers.append((future, slice(first, self._input_count), read))
+
+    def _terms(self, expression: Any) -> Iterator[tuple[int, int, float]]:
+        """Column, input and coefficient of each term."""
+        parts, column, given = generate_standard_repn(expression), self._column_of, self._input_of
+        assert parts.nonlinear_expr is None, f"{expression} is not linear in its data"
+        yield _NO_COLUMN, _NO_INPUT, parts.constant
+        for each, factor in zip(parts.linear_vars, parts.linear_coefs, strict=True):
+            yield column.get(id(each), _NO_COLUMN), given.get(id(each), _NO_INPUT), factor
+        for (one, other), factor in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
+            one, other = (one, other) if id(one) in column else (other, one)
+            yield column[id(one)], given[id(other)], factor
+
+    def _read_rows(self, models: Sequence[SiteModel]) -> dict[str, Any]:
+        keys: list[tuple[Any, int]] = []
+        limits, terms = [], []
+        for model in models:
+            for component, lazy in model.constraints:
+                family = self._family(lazy)
+                for t, constraint in component.items():
+                    low, body, high = constraint.to_bounded_expression(True)
+                    terms += [(len(keys), *term) for term in self._terms(body) if term[2]]
+                    keys.append((id(component), t))
+                    low, high = -np.inf if low is None else low, np.inf if high is None else high
+                    limits.append((low, high, family))
+        table = np.array(terms)
+        (row, column, given), factor = table[:, :3].T.astype(np.int64), table[:, 3]
+        self._limit_low, self._limit_high, families = np.array(limits).T
+        constant = column == _NO_COLUMN
+        self._constants = sparse.csr_array(
+            (factor[constant], (row[constant], given[constant])), (len(keys), self._input_count)
+        )
+        row, column, given = row[~constant], column[~constant], given[~constant]
+        factor = factor[~constant] * self.sizes[column]
+
+        # A row with one variable and a fixed coefficient is a bound.
+        alone = (np.bincount(row, minlength=len(keys))[row] == 1) & (given == _NO_INPUT)
+        alone &= families[row] == ALWAYS
+        self._bound_rows, self._bound_columns = row[alone], column[alone]
+        self._bound_factors = factor[alone]
+        self._rows = np.setdiff1d(np.arange(len(keys)), self._bound_rows)
+        row = np.searchsorted(self._rows, row[~alone])
+        places, entry = np.unique(row * len(self.sizes) + column[~alone], return_inverse=True)
+        self._entries = sparse.csr_array(
+            (factor[~alone], (entry, given[~alone])), (len(places), self._input_count)
+        )
+        self._entry_rows, self._entry_columns = np.divmod(places, len(self.sizes))
+        self._starts = np.searchsorted(self._entry_rows, np.arange(len(self._rows) + 1))
+        largest = np.zeros(len(self._rows))
+        np.maximum.at(largest, row, abs(factor[~alone]))
+        self._row_scales = 1 / np.where(largest > 0, largest, 1.0)
+        return {
+            "row_families": families[self._rows].astype(int),
+            "next_row": _successors([keys[index] for index in self._rows]),
+        }
+
+    def _read_costs(self, models: Sequence[SiteModel]) -> None:
+        terms = [
+            (future * len(model.steps) + t, *term)
+            for future, model in enumerate(models)
+            for t in model.steps
+            for term in self._terms(model.cost(t))
+        ]
+        table = np.array(terms)
+        self._cost_steps, columns, self._cost_inputs = table[:, :3].T.astype(np.int64)
+        # The constant term sits in one more column, which holds 1.
+        self._cost_columns = columns % (len(self.sizes) + 1)
+        self._cost_factors = table[:, 3] * np.append(self.sizes, 1.0)[self._cost_columns]
+
+    def _read_exclusions(self, models: Sequence[SiteModel]) -> dict[str, Any]:
+        sides, steps, families = [], [], []
+        for model in models:
+            for family, exclusion in enumerate(model.exclusions):
+                for t in model.steps:
+                    for side in (exclusion.left, exclusion.right):
+                        sides.append([self._column_of[id(each[t])] for each in side])
+                    steps.append(t)
+                    families.append(family)
+        columns = np.array([column for side in sides for column in side], np.int64)
+        starts = np.cumsum([0, *map(len, sides)])
+        shape = len(sides), len(self.sizes)
+        return {
+            "sides": sparse.csr_array((np.ones(len(columns)), columns, starts), shape),
+            "exclusion_steps": np.array(steps, int),
+            "exclusion_families": np.array(families, int),
+        }
+
+    def _inputs(self, outlooks: Sequence[Outlook]) -> Array:
+        inputs = np.ones(self._input_count)
+        for future, place, read in self._readers:
+            inputs[place] = read(outlooks[future])
+        return inputs
+
+    def numbers(self, outlooks: Sequence[Outlook]) -> Numbers:
+        inputs = self._inputs(outlooks)
+        constants = self._constants @ inputs
+        limit_low, limit_high = self._limit_low - constants, self._limit_high - constants
+        ends = np.array([limit_low[self._bound_rows], limit_high[self._bound_rows]])
+        ends /= self._bound_factors
+        low, high = self._low.copy(), self._high.copy()
+        np.maximum.at(low, self._bound_columns, ends.min(axis=0))
+        np.minimum.at(high, self._bound_columns, ends.max(axis=0))
+        entries = self._entries @ inputs * self._row_scales[self._entry_rows]
+        shape = len(self._rows), len(low)
+        weights = np.concatenate([outlook.weights for outlook in outlooks])
+        terms = self._cost_factors * inputs[self._cost_inputs] * weights[self._cost_steps]
+        cost = np.bincount(self._cost_columns, terms, len(low) + 1)
+        return Numbers(
+            cost[:-1],
+            float(cost[-1]),
+            np.minimum(low, high),
+            high,
+            sparse.csr_array((entries, self._entry_columns, self._starts), shape),
+            limit_low[self._rows] * self._row_scales,
+            limit_high[self._rows] * self._row_scales,
+        )
+
+    def confine(self, numbers: Numbers, values: Values, share: float) -> None:
+        """Keep variables of the first future near these values, by a share of their sizes."""
+        for name, each in values.items():
+            place = self._slices[0][name]
+            centre = each / self.sizes[place]
+            numbers.low[place], numbers.high[place] = centre - share, centre + share
+
+    def values(self, x: Array) -> list[dict[str, Array]]:
+        """Each future's variables by name, in their own units."""
+        unscaled = x * self.sizes
+        return [{name: unscaled[place] for name, place in each.items()} for each in self._slices]
+
+    def step_costs(self, x: Array, outlooks: Sequence[Outlook]) -> Array:
+        """Unweighted, for one future after the other."""
+        terms = self._cost_factors * self._inputs(outlooks)[self._cost_inputs]
+        return np.bincount(self._cost_steps, terms * np.append(x, 1.0)[self._cost_columns])

@@ -1,0 +1,1 @@
+"""The Gymnasium environments, single and batched, and what a controller sees of them."""

@@ -1,0 +1,104 @@
+"""What the single and the batched environment share: a site, a split, and starting episodes."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+from mem_env.envs.view import View, view_of
+from mem_env.errors import InputError
+from mem_env.scenario.loading import load_scenario
+from mem_env.scenario.model import Scenario
+from mem_env.simulation.opening import OBSERVATION_LIMIT
+from mem_env.simulation.simulator import Simulator, Snapshot
+from mem_env.simulation.site import Site
+
+ScenarioLike: TypeAlias = str | PathLike[str] | Scenario | Site
+
+
+@dataclass(frozen=True)
+class SavedState:
+    """From `save_state`. It pickles, and fits any environment of the same scenario and size."""
+
+    fingerprint: str
+    snapshot: Snapshot
+    generators: list[dict[str, Any]]
+
+
+def open_site(
+    scenario: ScenarioLike | None,
+    variant: str | Sequence[str] | None = None,
+    bids: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Site:
+    if scenario is None:
+        raise InputError('Name a scenario: gym.make("mem_env/Custom-v0", scenario="site.toml").')
+    changes = dict(overrides or {}) | ({"bids": bids} if bids else {})
+    if isinstance(scenario, Site):
+        if not variant and not changes:
+            return scenario
+        scenario = scenario.scenario
+    return Site(load_scenario(scenario, variant=variant, overrides=changes))
+
+
+class EpisodeRunner:
+    def __init__(self, site: Site, split: str | None, num_envs: int) -> None:
+        self.site, timeline = site, site.timeline
+        self.split = split or timeline.default_split
+        self.episodes = timeline.episodes(self.split)
+        self._rows = [timeline.row(episode.start) for episode in self.episodes]
+        self.simulator = Simulator(site.scenario, site.plant, timeline.values, num_envs)
+        self.action_space = gym.spaces.Box(-1, 1, (len(site.scenario.actions),), np.float32)
+        self.observation_space = gym.spaces.Box(
+            -OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(site.observations),), np.float32
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> EpisodeRunner:
+        """Copies share the data and the compiled scenario, which never change."""
+        shared = (self.site.scenario, self.site.plant, self.site.timeline.values, self.episodes)
+        memo.update({id(each): each for each in shared})
+        twin = object.__new__(EpisodeRunner)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def start(
+        self, envs: Sequence[int], generators: Sequence[np.random.Generator], episode: Any = None
+    ) -> None:
+        """Start the fixed episodes with these numbers, or else draw a date and a key for each."""
+        if episode is None:
+            keys = [generator.bit_generator.random_raw() for generator in generators]
+            rows = [self._rows[key % len(self._rows)] for key in keys]
+        else:
+            numbers = np.broadcast_to(episode, len(envs))
+            if numbers.dtype.kind not in "iu" or not np.isin(numbers, range(len(self._rows))).all():
+                raise InputError(
+                    f"The {self.split} split of {self.site.scenario.name} has episodes 0 to "
+                    f"{len(self._rows) - 1}, not {episode!r}."
+                )
+            keys = [self.episodes[number].key for number in numbers]
+            rows = [self._rows[number] for number in numbers]
+        self.simulator.start(np.asarray(envs, int), rows, keys)
+
+    def view(self, env: int) -> View:
+        simulator, timeline = self.simulator, self.site.timeline
+        first, now = timeline.first_real_row, simulator.batch.first_rows[env] + simulator.steps[env]
+        past = timeline.values[first : int(now)]
+        past.flags.writeable = False
+        return view_of(simulator, env, (timeline.start + first * self.site.scenario.step, past))
+
+    def save(self, generators: Sequence[np.random.Generator]) -> SavedState:
+        states = [dict(generator.bit_generator.state) for generator in generators]
+        return SavedState(self.site.fingerprint, self.simulator.save(), states)
+
+    def restore(self, saved: SavedState, generators: Sequence[np.random.Generator]) -> None:
+        if saved.fingerprint != self.site.fingerprint or len(saved.generators) != len(generators):
+            raise InputError("The state was saved from another scenario or number of environments.")
+        self.simulator.restore(saved.snapshot)
+        for generator, state in zip(generators, saved.generators, strict=True):
+            generator.bit_generator.state = state

@@ -1,0 +1,34 @@
+"""The true future of an episode. Only the oracle is handed this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mem_env.components.converter import Converter
+from mem_env.simulation.simulator import Simulator
+
+
+@dataclass(frozen=True)
+class Future:
+    """Arrays from the coming step to the end of the episode."""
+
+    series: dict[str, NDArray[np.float64]]
+    called_share: NDArray[np.float64]
+    available: dict[str, NDArray[np.float64]]
+    """1 or 0, for each converter that can fail."""
+
+
+def future_of(simulator: Simulator, env: int = 0) -> Future:
+    scenario, batch, rules = simulator.scenario, simulator.batch, simulator.plant.rules[0]
+    steps = np.arange(int(simulator.steps[env]), simulator.episode_steps)
+    truth, draws = (
+        batch.series[batch.first_rows[env] + steps],
+        simulator.draws(env)[steps].astype(float),
+    )
+    failing = [name for name, unit in scenario.devices_of(Converter).items() if unit.outage]
+    return Future(
+        dict(zip(scenario.series_names, truth.T, strict=True)),
+        draws[:, rules["call_channel"]] if scenario.reserve else np.zeros(len(steps)),
+        dict(zip(failing, draws.T[rules["first_outage"] :], strict=True)),
+    )

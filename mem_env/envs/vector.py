@@ -1,0 +1,178 @@
+"""Many environments in one call to the kernel."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from mem_env.envs.episodes import EpisodeRunner, SavedState, ScenarioLike, open_site
+from mem_env.envs.view import View, view_of
+from mem_env.errors import InputError
+from mem_env.simulation.entry import STEP
+
+Array = NDArray[Any]
+
+
+@cache
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    """One for each process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(workers)
+
+
+class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
+    """The native batch. Environment i seeded with s runs exactly as a single one seeded with s.
+
+    It takes the arguments of `MicrogridEnv`, and:
+        autoreset_mode: any of Gymnasium's three; by default, on the next step.
+        threads: how many cores share the batch.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        *,
+        num_envs: int = 1,
+        split: str | None = None,
+        variant: str | Sequence[str] | None = None,
+        bids: str | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        ledger: bool = False,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+    ) -> None:
+        if num_envs < 1 or threads < 1:
+            raise InputError(f"num_envs and threads must be 1 or more, not {num_envs}, {threads}.")
+        site = open_site(scenario, variant, bids, overrides)
+        self._runner = runner = EpisodeRunner(site, split, num_envs)
+        self.scenario, self.split, self.episodes = site.scenario, runner.split, runner.episodes
+        self.actions, self.observations = site.scenario.actions, site.observations
+        self.num_envs, self.reward_scale = num_envs, site.reward_scale
+        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.single_action_space = runner.action_space
+        self.single_observation_space = runner.observation_space
+        self.action_space = batch_space(runner.action_space, num_envs)
+        self.observation_space = batch_space(runner.observation_space, num_envs)
+        self._with_ledger = ledger
+        self._generators: list[np.random.Generator] = []
+        self._ended = np.zeros(num_envs, bool)
+        blocks = runner.simulator.blocks
+        edges = np.linspace(0, blocks, min(threads, blocks) + 1).astype(int).tolist()
+        self._shares = [(runner.simulator.new_scratch(), *ends) for ends in pairwise(edges)]
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        """An integer seeds environment i with seed + i. Options: `reset_mask` and `episode`."""
+        options, count = options or {}, self.num_envs
+        seeds: Sequence[Any] = [None] * count
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seeds = range(seed, seed + count)
+        elif seed is not None:
+            seeds = seed
+        mask = np.asarray(options.get("reset_mask", np.ones(count, bool)))
+        if len(seeds) != count or mask.shape != (count,):
+            raise InputError(
+                f"seed and reset_mask need one entry for each of {count} environments."
+            )
+        if not self._generators:
+            self._generators, mask = [np_random(each)[0] for each in seeds], np.ones(count, bool)
+        else:
+            for env in np.flatnonzero(mask).tolist():
+                if seeds[env] is not None:
+                    self._generators[env] = np_random(seeds[env])[0]
+        self._start(mask, options.get("episode"))
+        return self._runner.simulator.batch.observations.copy(), {}
+
+    def _start(self, mask: Array, episode: Any = None) -> None:
+        envs = np.flatnonzero(mask)
+        self._runner.start(envs.tolist(), [self._generators[env] for env in envs], episode)
+        self._ended[envs] = False
+
+    def _advance(self) -> None:
+        simulator = self._runner.simulator
+        run, plant, batch = simulator.run, simulator.plant, simulator.batch
+        own, *others = self._shares
+        if others and not np.isfinite(batch.actions).all():
+            raise simulator.not_finite()
+        pool = _pool(os.getpid(), len(others)) if others else None
+        running = [pool.submit(run, plant, batch, *share, STEP) for share in others if pool]
+        if math.isnan(run(plant, batch, *own, STEP)):
+            raise simulator.not_finite()
+        for task in running:
+            task.result()
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        simulator, mode = self._runner.simulator, self.metadata["autoreset_mode"]
+        waiting = self._ended.any()
+        if not self._generators or (waiting and mode == AutoresetMode.DISABLED):
+            raise gym.error.ResetNeeded("An environment has no episode running. Call reset().")
+        simulator.put_actions(actions)
+        self._advance()
+        stepped = ~self._ended
+        if waiting:
+            self._start(self._ended)
+        costs = simulator.batch.costs.copy()
+        info: dict[str, Any] = {"cost": costs, "_cost": stepped}
+        if self._with_ledger:
+            info |= {"ledger": self.ledger(), "_ledger": stepped}
+        truncated = simulator.steps >= simulator.episode_steps
+        self._ended = truncated.copy()
+        if mode == AutoresetMode.SAME_STEP and truncated.any():
+            info = self._with_final(info, truncated)
+            self._start(truncated)
+        observations, terminated = simulator.batch.observations.copy(), np.zeros_like(truncated)
+        return observations, -costs / self.reward_scale, terminated, truncated, info
+
+    def _with_final(self, info: dict[str, Any], ended: Array) -> dict[str, Any]:
+        final = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            final[env] = self._runner.simulator.batch.observations[env].copy()
+        final_info = {key: ended if key[0] == "_" else value for key, value in info.items()}
+        masks = {"_final_obs": ended, "_final_info": ended}
+        return info | masks | {"final_obs": final, "final_info": final_info}
+
+    def _require_reset(self) -> None:
+        if not self._generators:
+            raise gym.error.ResetNeeded("Call reset() first.")
+
+    @property
+    def observation(self) -> Array:
+        """The latest one of each environment."""
+        self._require_reset()
+        return self._runner.simulator.batch.observations.copy()
+
+    def view(self, env: int | None = None) -> View:
+        """The view of one environment, or of the whole batch."""
+        self._require_reset()
+        if env is None:
+            return view_of(self._runner.simulator, None)
+        return self._runner.view(range(self.num_envs)[env])
+
+    def ledger(self) -> dict[str, Array]:
+        """Each environment's last step, itemised."""
+        return self._runner.site.ledger(self._runner.simulator.rows())
+
+    def save_state(self) -> SavedState:
+        return self._runner.save(self._generators)
+
+    def restore_state(self, saved: SavedState) -> Array:
+        """Go back to a saved state, and return its observations."""
+        simulator = self._runner.simulator
+        generators = self._generators or [np_random()[0] for _ in range(self.num_envs)]
+        self._runner.restore(saved, generators)
+        self._generators, self._ended = generators, simulator.steps >= simulator.episode_steps
+        return simulator.batch.observations.copy()

@@ -1,0 +1,262 @@
+"""What a controller sees at the start of a step, in physical units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from mem_env.components.converter import Converter
+from mem_env.core.fields import Signal
+from mem_env.errors import InputError, suggest
+from mem_env.markets.day_ahead import HOURS
+from mem_env.scenario.model import Scenario
+from mem_env.simulation.compiler import Plant
+from mem_env.simulation.draws import OUTAGE
+from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, STEP_SLOT, Simulator
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A copy of all that is known now, and of nothing else.
+
+    The view of a batch puts the environment first in every array. Arrays over time end with the
+    lead: entry 0 is the coming step.
+    """
+
+    scenario: Scenario
+    observation: NDArray[np.float32]
+    """The Gymnasium observation."""
+    steps_left: Any
+    """Steps until the episode ends, the coming one included."""
+    _plant: Plant
+    _row: Array
+    _forecasts: Array
+    _past: tuple[datetime, Array] | None = None
+
+    @property
+    def step(self) -> Any:
+        """Steps taken so far."""
+        return self._row[..., STEP_SLOT].astype(int)[()]
+
+    @property
+    def step_of_day(self) -> Any:
+        """Steps since midnight, in standard time."""
+        return self._row[..., STEP_OF_DAY_SLOT].astype(int)[()]
+
+    @property
+    def time(self) -> pd.Timestamp:
+        """Start of the coming step, in UTC."""
+        start, values = self._known_past()
+        return pd.Timestamp(start + len(values) * self.scenario.step)
+
+    @property
+    def observation_scaling(self) -> tuple[Array, Array]:
+        """The centres and scales that give `observation` its units: centre + scale × entry."""
+        entries = self._plant.observed_slots, self._plant.observed_forecasts
+        centres, factors = (
+            np.concatenate([each[field] for each in entries]) for field in ("centre", "factor")
+        )
+        return centres, 1 / factors
+
+    @cached_property
+    def state(self) -> Mapping[str, Any]:
+        """The ledger of the last step without its flows, and what limits each converter now."""
+        layout = self.scenario.layout
+        slots = dict(layout.reported)
+        for name in self.scenario.devices_of(Converter):
+            for field in ("available", "locked_steps", "starts_today"):
+                slots[f"{name}.{field}"] = layout.slots[f"{name}.{field}"]
+        return dict(zip(slots, self._row.T[list(slots.values())], strict=True))
+
+    @cached_property
+    def forecast(self) -> Mapping[str, Array]:
+        """Each series over the forecast horizon. Published prices are exact."""
+        scenario = self.scenario
+        return {
+            name: self._forecasts[..., column]
+            for column, name in enumerate(scenario.series_names)
+            if name not in scenario.hidden_series
+        }
+
+    def expected(self, signal: Signal) -> Array:
+        """The forecast of a key that may be a number or a series, such as a load's `demand_kw`."""
+        if signal.series is None:
+            return np.full(self._forecasts.shape[:-1], signal.scale)
+        return signal.scale * self.forecast[signal.series]
+
+    def _known_past(self) -> tuple[datetime, Array]:
+        if self._past is None:
+            raise InputError("Only the view of a single, real environment has dates and history.")
+        return self._past
+
+    def history(self, name: str) -> pd.Series:
+        """The true values of a series up to the last step, from before the episode too."""
+        (start, values), names = self._known_past(), self.scenario.series_names
+        if name not in names:
+            raise InputError(f"There is no series {name!r}. {suggest(name, names)}")
+        index = pd.date_range(start, periods=len(values), freq=self.scenario.step)
+        return pd.Series(values[:, names.index(name)], index, name=name, copy=True)
+
+    def limits(self, name: str) -> tuple[float, float]:
+        """The physical range of a series, such as 0 to 1 for a share. Ends may be infinite."""
+        model = self._plant.forecasts[self.scenario.series_names.index(name)]
+        return float(model["low"]), float(model["high"])
+
+    def with_forecast(self, forecasts: Mapping[str, ArrayLike]) -> View:
+        """This view with other forecasts of some series. The observation stays as it is."""
+        changed = self._forecasts.copy()
+        for name, values in forecasts.items():
+            changed[..., self.scenario.series_names.index(name)] = values
+        return replace(self, _forecasts=changed)
+
+    def _slot(self, name: str) -> Any:
+        slot = self.scenario.layout.slots.get(name)
+        return self._row[..., slot or 0][()]
+
+    @property
+    def at_gate(self) -> Any:
+        """Whether this step's action carries tomorrow's bids."""
+        return self._slot("market.at_gate") > 0
+
+    @property
+    def called_kw(self) -> Any:
+        """Reserve that is called in the coming step."""
+        return self._slot("market.next_called_kw")
+
+    def _steps_from_midnight(self) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """For each lead, the step counted from today's start, and whether it is committed."""
+        scenario, now = self.scenario, np.asarray(self.step_of_day)[..., None]
+        steps = now + np.arange(scenario.forecast_steps)
+        if scenario.day_ahead is None:
+            return steps, steps < 0
+        days = 1 + (now >= scenario.steps_in(scenario.day_ahead.gate_hour))
+        return steps, steps < days * scenario.steps_per_day
+
+    def _hourly_nominations(self) -> Array:
+        first = self.scenario.layout.slots["nominations.h0"]
+        return self._row[..., first : first + 2 * HOURS]
+
+    @cached_property
+    def nominated_kw(self) -> Array:
+        """Nominated import by lead, NaN where none stands. At the gate, tomorrow's baseline."""
+        steps, committed = self._steps_from_midnight()
+        if self.scenario.day_ahead is None:
+            return np.full(steps.shape, np.nan)
+        hours = np.minimum(steps // self.scenario.steps_in(1), 2 * HOURS - 1)
+        return np.where(
+            committed, np.take_along_axis(self._hourly_nominations(), hours, -1), np.nan
+        )
+
+    @cached_property
+    def offered_kw(self) -> Array:
+        """Reserve to hold by lead, NaN where no offer stands. At the gate, tomorrow's default."""
+        scenario, (steps, committed) = self.scenario, self._steps_from_midnight()
+        if scenario.reserve is None:
+            return np.zeros(steps.shape)
+        today, tomorrow = (
+            np.asarray(self._slot(f"reserve.{day}_kw"))[..., None] for day in ("today", "tomorrow")
+        )
+        first, end = map(scenario.steps_in, scenario.reserve.window_h)
+        day, step = np.divmod(steps, scenario.steps_per_day)
+        offer = np.where(committed, np.where(day == 0, today, tomorrow), np.nan)
+        return np.where((first <= step) & (step < end), offer, 0.0)
+
+    def bids(
+        self, nominations_kw: ArrayLike, reserve_kw: ArrayLike | None = None
+    ) -> dict[str, Any]:
+        """The set-points that, at the gate, bid 24 hourly imports and a reserve offer.
+
+        Empty unless the scenario has a day-ahead market and `bids="agent"`.
+        """
+        scenario = self.scenario
+        if scenario.bids != "agent" or scenario.day_ahead is None:
+            return {}
+        offsets = np.asarray(nominations_kw) - self._hourly_nominations()[..., HOURS:]
+        bids = {f"nomination.offset_{hour:02d}_kw": offsets[..., hour] for hour in range(HOURS)}
+        if scenario.reserve and reserve_kw is not None:
+            bids["reserve.offset_kw"] = np.asarray(reserve_kw) - scenario.reserve.default_kw
+        return bids
+
+    def imagine(self, steps: int) -> Imagined:
+        """A simulation from this state, in which the forecasts come true."""
+        return Imagined(self, steps)
+
+
+def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
+    """The view of one environment, or with None of the whole batch."""
+    pick = slice(None) if env is None else env
+    return View(
+        simulator.scenario,
+        simulator.batch.observations[pick].copy(),
+        (simulator.episode_steps - simulator.steps[pick]).astype(int)[()],
+        simulator.plant,
+        simulator.rows() if env is None else simulator.row(env),
+        simulator.forecasts(env),
+        past,
+    )
+
+
+class Imagined:
+    """Takes and gives the shapes of the view it came from."""
+
+    def __init__(self, view: View, steps: int) -> None:
+        if steps < 1:
+            raise InputError(f"imagine needs 1 step or more, not {steps}.")
+        self._steps_left = steps
+        scenario, self._is_single = view.scenario, view._row.ndim == 1
+        rows = np.atleast_2d(view._row).copy()
+        forecasts = view._forecasts.reshape(
+            len(rows), scenario.forecast_steps, -1 if view._forecasts.size else 0
+        )
+        horizon, day = scenario.forecast_steps, scenario.steps_per_day
+        leads = np.arange(steps + horizon + 2)
+        leads = np.where(leads < horizon, leads, horizon - day + (leads - horizon) % day)
+        series = np.ascontiguousarray(np.concatenate(forecasts[:, leads]))
+
+        plant = view._plant
+        rules, market = plant.rules.copy(), plant.day_ahead.copy()
+        models, needed = plant.forecasts.copy(), plant.baseline_forecasts.copy()
+        rules["episode_steps"], market["has_prices"] = steps, False
+        models["is_exact"] = needed["is_exact"] = True
+        plant = plant._replace(
+            rules=rules, day_ahead=market, forecasts=models, baseline_forecasts=needed
+        )
+        self._simulator = simulator = Simulator(scenario, plant, series, len(rows))
+        simulator.batch.first_rows[:] = np.arange(len(rows)) * len(leads)
+        outages = np.flatnonzero(plant.channels["kind"] == OUTAGE)
+        offer = np.maximum(view._slot("reserve.next_offer_kw"), 1e-300)
+        for env, called_share in enumerate(np.atleast_1d(view.called_kw / offer)):
+            simulator.draws(env)[:, outages] = rows[env, plant.channels["slot"][outages]]
+            if scenario.reserve:
+                simulator.draws(env)[0, rules["call_channel"][0]] = called_share
+        rows[:, STEP_SLOT] = 0
+        simulator.refresh(rows)
+
+    @property
+    def observation(self) -> NDArray[np.float32]:
+        return self._simulator.batch.observations[0 if self._is_single else slice(None)].copy()
+
+    def view(self) -> View:
+        return view_of(self._simulator, 0 if self._is_single else None)
+
+    def read(self, name: str) -> Any:
+        """One entry of `View.state`, without the work of a whole view."""
+        values = self._simulator.column(self._simulator.scenario.layout.reported[name])
+        return values[0] if self._is_single else values
+
+    def step(self, action: ArrayLike) -> Any:
+        """Returns the cost."""
+        if not self._steps_left:
+            raise InputError("All imagined steps are taken. Ask imagine for more.")
+        costs = self._simulator.step(np.asarray(action)[None] if self._is_single else action)
+        self._steps_left -= 1
+        return costs[0] if self._is_single else costs

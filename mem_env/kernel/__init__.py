@@ -1,1 +1,0 @@
-"""The compiled simulation: one step function over a batch of environments."""

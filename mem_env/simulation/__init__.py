@@ -1,0 +1,1 @@
+"""Compiles a scenario to flat arrays, and steps it."""

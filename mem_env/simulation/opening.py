@@ -1,0 +1,112 @@
+"""What happens before a step: episodes begin, baselines stand, and the observation is made."""
+
+from mem_env.core.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    Row,
+    any_of,
+    floor,
+    gather,
+    largest,
+    scatter,
+    where,
+)
+from mem_env.core.ledger import clock
+from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Record, Records, clip, inlined
+from mem_env.markets.baseline import expected_import
+from mem_env.markets.day_ahead import HOURS, announce_nomination
+from mem_env.markets.reserve import announce_reserve, reserve_at
+from mem_env.simulation.forecasts import forecast, published_steps
+
+OBSERVATION_LIMIT = 10.0
+
+
+@inlined
+def begin_episode(plant: Record, row: Row, first_rows: Lanes, chosen: Mask) -> None:
+    for slot, initial in enumerate(plant.initial):
+        row[slot] = where(chosen, initial, row[slot])
+    rules, time = plant.rules[0], clock(row)
+    since_monday = first_rows + rules.first_step_of_week
+    days = floor(since_monday / rules.steps_per_day)
+    time.step_of_day = where(chosen, since_monday - days * rules.steps_per_day, time.step_of_day)
+    time.day_of_week = where(chosen, days - 7 * floor(days / 7), time.day_of_week)
+
+
+@inlined
+def forecast_inputs(plant: Record, batch: Record, row: Row, envs: Lanes) -> tuple[Records, Records]:
+    """The `sources` and `now` that `forecast` takes."""
+    rules, time, (_, steps, channels, _) = plant.rules[0], clock(row), batch.draws.shape
+    series_at = (gather(batch.first_rows, envs, 0) + time.step) * batch.series.shape[1]
+    block = floor(envs / WIDTH)
+    draws_at = ((block * steps + time.step) * channels - block) * WIDTH + envs
+    sources = batch.series, batch.draws, plant.tables, rules.steps_per_day
+    return sources, (series_at, draws_at, published_steps(rules, time.step_of_day))
+
+
+@inlined
+def _expected_mean(
+    plant: Record, sources: Records, now: Records, scratch: Row, first_lead: int
+) -> Lanes:
+    """The import expected over an hour. Steps of it that are past count as the coming one."""
+    rules, market, total = plant.rules[0], plant.day_ahead[0], 0.0
+    for lead in range(first_lead, first_lead + market.steps_per_hour):
+        for model in plant.baseline_forecasts:
+            scratch[rules.series_slot + model.column] = forecast(model, max(lead, 0), sources, now)
+        total += expected_import(plant, scratch, rules.metered_zone)
+    return clip(total / market.steps_per_hour, -market.max_export, market.max_import)
+
+
+@inlined
+def commit_baseline(
+    plant: Record, row: Row, sources: Records, now: Records, scratch: Row, due: Mask, starts: bool
+) -> None:
+    """Commit to the baseline: today's as an episode starts, and tomorrow's from the gate on."""
+    market, time = plant.day_ahead[0], clock(row)
+    # Lanes nearly always share their time of day. If not, each time takes a round.
+    while any_of(due):
+        step_of_day = int(largest(where(due, time.step_of_day, 0.0)))
+        served = due & (time.step_of_day == step_of_day)
+        due &= ~served
+        for_tomorrow = step_of_day >= market.gate_step
+        scratch[ZERO_SLOT], scratch[ONE_SLOT] = 0.0, 1.0
+        first_hour = step_of_day // market.steps_per_hour if starts else HOURS
+        for hour in range(first_hour, 2 * HOURS if for_tomorrow else HOURS):
+            lead, slot = hour * market.steps_per_hour - step_of_day, market.hours_slot + hour
+            row[slot] = where(served, _expected_mean(plant, sources, now, scratch, lead), row[slot])
+        for reserve in plant.reserve:
+            state = reserve_at(row, reserve.slot)
+            state.today_kw = where(served & starts, reserve.default_kw, state.today_kw)
+            state.tomorrow_kw = where(served & for_tomorrow, reserve.default_kw, state.tomorrow_kw)
+
+
+@inlined
+def announce(plant: Record, row: Row, block: Records, draws: Records, draws_at: Lanes) -> None:
+    """Put what is known at the start of the coming step into the state."""
+    rules, time = plant.rules[0], clock(row)
+    time.day_sin = gather(plant.tables, 2 * time.step_of_day, rules.clock_table)
+    time.day_cos = gather(plant.tables, 2 * time.step_of_day, rules.clock_table + 1)
+    time.weekend = time.day_of_week >= 5
+    for index in range(rules.first_outage, len(plant.channels)):
+        row[plant.channels[index].slot] = gather(draws, draws_at, index * WIDTH)
+    for market in plant.day_ahead:
+        announce_nomination(market, row, block)
+    for reserve in plant.reserve:
+        announce_reserve(reserve, row, gather(draws, draws_at, rules.call_channel * WIDTH))
+
+
+@inlined
+def _scaled(entry: Record, value: Lanes) -> Lanes:
+    return clip((value - entry.centre) * entry.factor, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
+
+
+@inlined
+def observe(
+    plant: Record, row: Row, sources: Records, now: Records, observations: Records, envs: Lanes
+) -> None:
+    place, slots = envs * observations.shape[1], len(plant.observed_slots)
+    for index, entry in enumerate(plant.observed_slots):
+        scatter(observations, place, index, _scaled(entry, row[entry.slot]))
+    for index, entry in enumerate(plant.observed_forecasts):
+        expected = forecast(plant.forecasts[entry.column], int(entry.lead), sources, now)
+        scatter(observations, place, slots + index, _scaled(entry, expected))

@@ -1,0 +1,148 @@
+"""Runs a batch of environments through the kernel. The Gymnasium classes are shells around it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mem_env.core.lanes import WIDTH
+from mem_env.core.ledger import CLOCK, CLOCK_SLOT
+from mem_env.scenario.model import Scenario
+from mem_env.simulation.compiler import Plant
+from mem_env.simulation.entry import REFRESH, START, STEP, Batch, entry_points
+
+STEP_SLOT = CLOCK_SLOT + CLOCK.offset("step")
+STEP_OF_DAY_SLOT = CLOCK_SLOT + CLOCK.offset("step_of_day")
+
+
+def _aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    """Starting on a cache line, so that no slot straddles two."""
+    spare = np.zeros(math.prod(shape) + WIDTH)
+    first = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[first : first + math.prod(shape)].reshape(shape)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that changes in a batch. Forecast errors, calls and faults follow from the keys."""
+
+    state: NDArray[np.float64]
+    first_rows: NDArray[np.int64]
+    keys: NDArray[np.uint64]
+
+
+class Simulator:
+    def __init__(
+        self, scenario: Scenario, plant: Plant, series: NDArray[np.float64], num_envs: int
+    ) -> None:
+        self.scenario, self.plant, self.num_envs = scenario, plant, num_envs
+        self.episode_steps = int(plant.rules["episode_steps"][0])
+        self.blocks = -(-num_envs // WIDTH)
+        observations = len(plant.observed_slots) + len(plant.observed_forecasts)
+        draws = self.episode_steps + scenario.forecast_steps + 2, len(plant.channels)
+        self.batch = Batch(
+            series=series,
+            state=_aligned_zeros(self.blocks, len(plant.initial), WIDTH),
+            draws=np.zeros((self.blocks, *draws, WIDTH), np.float32),
+            first_rows=np.zeros(num_envs, np.int64),
+            keys=np.zeros(num_envs, np.uint64),
+            chosen=np.ones(num_envs, bool),
+            actions=np.zeros((num_envs, len(scenario.actions)), np.float32),
+            observations=np.zeros((num_envs, observations), np.float32),
+            costs=np.zeros(num_envs),
+        )
+        # Until it is started, an environment counts as finished, and the kernel leaves it alone.
+        self.batch.state[:, STEP_SLOT] = self.episode_steps
+        self.scratch = self.new_scratch()
+        self.run, self._look_ahead = entry_points(plant, self.batch)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("run", "_look_ahead")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.run, self._look_ahead = entry_points(self.plant, self.batch)
+
+    def new_scratch(self) -> NDArray[np.float64]:
+        """Room for one thread to work out baselines in."""
+        return _aligned_zeros(*self.batch.state.shape[1:])
+
+    def column(self, slot: int) -> NDArray[np.float64]:
+        """One slot of every environment."""
+        return self.batch.state[:, slot].flatten()[: self.num_envs]
+
+    def row(self, env: int) -> NDArray[np.float64]:
+        """Every slot of one environment."""
+        return self.batch.state[env // WIDTH, :, env % WIDTH].copy()
+
+    def draws(self, env: int) -> NDArray[np.float32]:
+        """One environment's random paths, indexed by step and channel. It is no copy."""
+        return self.batch.draws[env // WIDTH, :, :, env % WIDTH]
+
+    def rows(self) -> NDArray[np.float64]:
+        """Indexed by environment and slot."""
+        by_env = self.batch.state.swapaxes(1, 2).copy()
+        return by_env.reshape(self.blocks * WIDTH, -1)[: self.num_envs]
+
+    @property
+    def steps(self) -> NDArray[np.float64]:
+        return self.column(STEP_SLOT)
+
+    def _run(self, mode: int, envs: Any = slice(None)) -> float:
+        self.batch.chosen[:] = False
+        self.batch.chosen[envs] = True
+        return self.run(self.plant, self.batch, self.scratch, 0, self.blocks, mode)
+
+    def start(self, envs: Any, first_rows: ArrayLike, keys: Sequence[int]) -> None:
+        """Open episodes at these rows of the series."""
+        batch = self.batch
+        batch.first_rows[envs], batch.keys[envs], batch.costs[envs] = first_rows, keys, 0.0
+        self._run(START, envs)
+
+    def put_actions(self, actions: ArrayLike) -> None:
+        expected = self.batch.actions.shape
+        if np.shape(actions) != expected:
+            raise ValueError(f"The actions have shape {np.shape(actions)}, but must be {expected}.")
+        self.batch.actions[...] = actions
+
+    def not_finite(self) -> ValueError:
+        env, entry = np.argwhere(~np.isfinite(self.batch.actions))[0]
+        where = f" of environment {env}" if self.num_envs > 1 else ""
+        name, given = self.scenario.actions.names[entry], self.batch.actions[env, entry]
+        return ValueError(f"Action entry {entry} ({name}){where} is {given}. No step was taken.")
+
+    def step(self, actions: ArrayLike) -> NDArray[np.float64]:
+        """Returns the costs. An environment whose episode is over must be started anew."""
+        self.put_actions(actions)
+        if math.isnan(self.run(self.plant, self.batch, self.scratch, 0, self.blocks, STEP)):
+            raise self.not_finite()
+        return self.batch.costs.copy()
+
+    def forecasts(self, env: int | None) -> NDArray[np.float64]:
+        """Indexed by lead and series; with None, by environment first."""
+        block = 0 if env is None else env // WIDTH
+        count = self.num_envs if env is None else min(self.num_envs - block * WIDTH, WIDTH)
+        out = np.empty((count, self.scenario.forecast_steps, self.batch.series.shape[1]))
+        self._look_ahead(self.plant, self.batch, block, out)
+        return out if env is None else out[env % WIDTH].copy()
+
+    def save(self) -> Snapshot:
+        return Snapshot(self.rows(), self.batch.first_rows.copy(), self.batch.keys.copy())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        batch = self.batch
+        same = np.array_equal(batch.keys, snapshot.keys)
+        if not (same and np.array_equal(batch.first_rows, snapshot.first_rows)):
+            batch.keys[:], batch.first_rows[:] = snapshot.keys, snapshot.first_rows
+            self._run(START)
+        self.refresh(snapshot.state)
+
+    def refresh(self, rows: NDArray[np.float64]) -> None:
+        mirrored = rows[np.minimum(np.arange(self.blocks * WIDTH), self.num_envs - 1)]
+        self.batch.state[:] = mirrored.reshape(self.blocks, WIDTH, -1).swapaxes(1, 2)
+        self._run(REFRESH)

@@ -1,0 +1,77 @@
+"""A scenario with its data, compiled and ready to simulate."""
+
+import hashlib
+import json
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mem_env.components.building import Building
+from mem_env.components.converter import Converter
+from mem_env.components.grid import Grid
+from mem_env.core.fields import Signal
+from mem_env.scenario.model import Scenario
+from mem_env.simulation.compiler import build_plant
+from mem_env.simulation.timeline import Timeline
+
+
+class Site:
+    """It never changes and pickles whole, so a worker needs none of the files."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.timeline = Timeline(scenario)
+        self.plant, self.observations = build_plant(scenario, self.timeline)
+        self.reward_scale = scenario.file.reward_scale or self._typical_step_cost()
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def _typical_step_cost(self) -> float:
+        scenario = self.scenario
+
+        def size(signal: Signal) -> float:
+            if signal.series is None:
+                return abs(signal.scale)
+            column = scenario.series_names.index(signal.series)
+            return abs(signal.scale) * float(self.timeline.magnitudes[column])
+
+        demand = sum(
+            size(device.demand_kw) * device.count
+            for device in scenario.devices.values()
+            if hasattr(device, "demand_kw")
+        )
+        demand += sum(b.max_heat_kw * b.count / 4 for b in scenario.devices_of(Building).values())
+        burnt = dict.fromkeys(unit.input for unit in scenario.devices_of(Converter).values())
+        prices = [size(scenario.fuels[name].price) for name in burnt if name in scenario.fuels]
+        prices += [size(grid.price) for grid in scenario.devices_of(Grid).values()]
+        return demand * sum(prices) / max(len(prices), 1) * scenario.step_h or 1.0
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that decides a result. Comments, paths and file formats play no part."""
+        scenario = self.scenario
+        skipped = {"series", "variants", "description"}
+        settings = scenario.file.model_dump(mode="json", exclude=skipped, exclude_defaults=True)
+        # Rounded, so that the last bit of a library's resampling does not change it.
+        data = self.timeline.values.astype(np.float32) + 0.0
+        text = json.dumps([settings, scenario.series_names])
+        return hashlib.sha256(text.encode() + data.tobytes()).hexdigest()
+
+    @cached_property
+    def _ledger_terms(self) -> tuple[list[str], NDArray[Any], NDArray[Any], NDArray[Any]]:
+        layout = self.scenario.layout
+        terms = {name: [(slot, 1.0)] for name, slot in layout.reported.items()}
+        for port in layout.ports:
+            terms.setdefault(f"flow.{port.device}.{port.node}", []).append((port.slot, port.sign))
+        slots, signs = np.array([term for each in terms.values() for term in each]).T
+        firsts = np.cumsum([0, *map(len, terms.values())])[:-1]
+        return list(terms), slots.astype(int), signs, firsts
+
+    def ledger(self, state: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
+        """The ledger of the step that led to a state row, or to each of a stack of them."""
+        names, slots, signs, firsts = self._ledger_terms
+        values = np.add.reduceat(state[..., slots] * signs + 0.0, firsts, axis=-1)
+        return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))

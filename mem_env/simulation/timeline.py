@@ -1,0 +1,139 @@
+"""A scenario's series on its time grid, and the episodes that fit on it."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from mem_env.errors import InputError, suggest
+from mem_env.markets.demand_response import EVENT_SERIES
+from mem_env.scenario.data_checks import episode_problems, unit_problems
+from mem_env.scenario.model import Scenario
+from mem_env.scenario.problems import Problem, refuse
+from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
+from mem_env.timeseries.grid import OpenSeries
+from mem_env.timeseries.source import open_series
+
+HISTORY = timedelta(days=60)
+_UNITS = {
+    "power": "kW",
+    "temperature": "°C",
+    "share": "1",
+    "irradiance": "kW/m²",
+    "speed": "m/s",
+    "carbon": "kg/kWh",
+}
+
+
+@dataclass(frozen=True)
+class Episode:
+    """The start and the key decide everything that no controller can change."""
+
+    start: datetime
+    key: int
+
+
+class Timeline:
+    """`values` has a row per step and a column per series.
+
+    It runs from some history before the first episode to a forecast horizon after the last.
+    Past the end of the data the last day repeats.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        opened, spans, problems = self._open()
+        problems += unit_problems(scenario.file, scenario.signals, opened)
+        problems += episode_problems(scenario.file)
+        if problems:
+            raise refuse(scenario.source, problems)
+        step, day, (first, last) = scenario.step, scenario.steps_per_day, scenario.span
+        history = min([HISTORY // step, *((first - start) // step for start, _ in spans)])
+        # A persistence forecast reads one day back, even where the data has none.
+        self.first_real_row = max(day - history, 0)
+        self.start = first - max(history, day) * step
+        real_start = first - history * step
+        rows = -((self.start - last) // step) + scenario.forecast_steps + 2
+        self.values = np.zeros((rows, len(scenario.series_names)))
+        for column, (series, (_, end)) in enumerate(zip(opened.values(), spans, strict=True)):
+            count = min((end - real_start) // step, rows - self.first_real_row)
+            real = series.on_grid(pd.Timestamp(real_start), pd.Timedelta(step), count)
+            repeated = np.resize(real[-day:], rows - self.first_real_row - count)
+            self.values[:, column] = np.r_[[real[0]] * self.first_real_row, real, repeated]
+        quantities: list[str] = [series.quantity for series in opened.values()]
+        if scenario.demand_response:
+            price = scenario.market_grid[1].price
+            if price.series:
+                prices = price.scale * self.values[:, scenario.series_names.index(price.series)]
+                self.values[:, -1] = scenario.demand_response.events(prices, day)
+            quantities.append("share")
+        self._measure(quantities)
+
+    def _open(self) -> tuple[dict[str, OpenSeries], list[tuple[datetime, datetime]], list[Problem]]:
+        scenario, opened, spans, problems = self.scenario, {}, [], []
+        first, last = map(pd.Timestamp, scenario.span)
+        if (last - first) // scenario.step > MAX_STEPS:
+            cause = f"they span more than the limit of {MAX_STEPS:,} steps. Shorten the ranges"
+            raise refuse(scenario.source, [("episodes", cause)])
+        for name in scenario.series_names:
+            if name == EVENT_SERIES:
+                continue
+            try:
+                opened[name] = open_series(scenario.file.series[name], scenario.folder)
+                start, end = opened[name].usable_span(first, last)
+                spans.append((start.to_pydatetime(), end.to_pydatetime()))
+            except InputError as error:
+                problems.append((f"series.{name}", str(error)))
+        return opened, spans, problems
+
+    def _measure(self, quantities: list[str]) -> None:
+        """Scales come from the training data alone, so that they tell nothing of the test data."""
+        scenario = self.scenario
+        ranges = getattr(scenario.episodes, self.default_split)
+        sample = np.concatenate([self.values[self.row(a) : self.row(b)] for a, b in ranges])
+        self.centres = sample.mean(axis=0)
+        spread = np.maximum(2 * sample.std(axis=0), abs(sample - self.centres).max(axis=0) / 4)
+        self.scales = np.where(spread > 1e-12, spread, np.maximum(abs(self.centres), 1.0))
+        self.magnitudes = abs(sample).mean(axis=0)
+        self.units = [_UNITS.get(each, f"{scenario.currency}/kWh") for each in quantities]
+        signed = np.isin(quantities, ("price", "temperature")) | (self.values.min(axis=0) < 0)
+        is_share = np.isin(quantities, "share") & (self.values.max(axis=0) <= 1)
+        self.lows, self.highs = np.where(signed, -np.inf, 0.0), np.where(is_share, 1.0, np.inf)
+
+    @property
+    def default_split(self) -> str:
+        return next(split for split in SPLITS if getattr(self.scenario.episodes, split))
+
+    def row(self, time: datetime) -> int:
+        return (time - self.start) // self.scenario.step
+
+    def starts(self, split: str) -> list[datetime]:
+        scenario, length = self.scenario, self.scenario.episodes.length
+        if split not in SPLITS:
+            raise InputError(f"There is no split {split!r}. {suggest(str(split), SPLITS)}")
+        stride = DAY if split == "train" else length
+        starts = [
+            start + index * stride
+            for start, end in sorted(getattr(scenario.episodes, split))
+            for index in range((end - start - length) // stride + 1)
+        ]
+        if not starts:
+            cause = (
+                f"holds no episode of {length / timedelta(hours=1):g} h. Give it a range that long"
+            )
+            raise refuse(scenario.source, [(f"episodes.{split}", cause)])
+        return starts
+
+    def episodes(self, split: str) -> list[Episode]:
+        """The split's fixed episodes, ordered so that the first few already span its dates."""
+        starts = self.starts(split)
+        bits = len(starts).bit_length()
+        halvings = (int(f"{index:0{bits}b}"[::-1], 2) for index in range(2**bits))
+        order = dict.fromkeys(len(starts) * share >> bits for share in halvings)
+        return [Episode(starts[index], _key_of(starts[index])) for index in order]
+
+
+def _key_of(start: datetime) -> int:
+    return int.from_bytes(hashlib.sha256(start.isoformat().encode()).digest()[:8]) >> 1

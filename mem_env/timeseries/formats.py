@@ -1,0 +1,98 @@
+"""From a file or a DataFrame to a table. A file's content decides its format, not its name."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mem_env.errors import InputError
+from mem_env.timeseries import limits
+from mem_env.timeseries.decoding import decode, read_bytes
+from mem_env.timeseries.delimited import read_delimited
+from mem_env.timeseries.epw import is_epw, read_epw
+from mem_env.timeseries.excel import read_excel
+from mem_env.timeseries.table import Table, unique_names
+
+_FORMATS = "Save it as CSV, TSV, .xlsx, Parquet or EPW."
+
+
+def file_table(path: Path, sheet: str | None, encoding: str | None) -> Table:
+    data, origin = read_bytes(path), str(path)
+    if data.startswith(b"PK\x03\x04"):
+        return read_excel(data, origin, sheet)
+    if data.startswith(b"PAR1"):
+        return _read_parquet(data, origin)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{origin}: is an old (.xls) or a locked workbook. {_FORMATS}")
+    text, used = decode(data, origin, encoding)
+    del data
+    opening = text[:1000].lstrip()
+    if not text or text.isspace():
+        raise InputError(f"{origin}: is empty.")
+    if opening.startswith(("<", "{", "[{", "%PDF")):
+        raise InputError(f"{origin}: is a web page, XML, JSON or PDF, not a table. {_FORMATS}")
+    table = read_epw(text, origin) if is_epw(text) else read_delimited(text, origin)
+    if used == "cp1252" and encoding is None and not "".join(table.names).isascii():
+        note = (
+            f"{origin}: is not UTF-8 and was read as Windows-1252. Confirm with encoding = "
+            '"cp1252", or name another code page if the column names look wrong.'
+        )
+        table = replace(table, notes=(*table.notes, note))
+    return table
+
+
+def _typed_table(origin: str, names: list[str], columns: list[pa.Array]) -> Table:
+    def usable(cells: pa.Array) -> pa.Array:
+        if pa.types.is_timestamp(cells.type):
+            # Stamps with a zone are kept in UTC, whatever zone they are shown in.
+            return cells.cast(pa.timestamp(cells.type.unit, cells.type.tz and "UTC"))
+        if pa.types.is_floating(cells.type) or pa.types.is_boolean(cells.type):
+            return cells.cast(pa.float64())
+        try:
+            return cells.cast(pa.string())
+        except pa.ArrowException:  # lists and the like, which hold no series
+            return pa.nulls(len(cells), pa.string())
+
+    lines = 1 + np.arange(len(columns[0]) if columns else 0)
+    return Table(origin, unique_names(names), list(map(usable, columns)), lines, [""] * len(names))
+
+
+def _read_parquet(data: bytes, origin: str) -> Table:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        limits.check_shape(file.metadata.num_rows, file.metadata.num_columns, origin)
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        limits.check_bytes(sum(group.total_byte_size for group in groups), origin)
+        parsed = file.read(use_threads=False)
+        parsed.validate(full=True)
+        columns = [cells.combine_chunks() for cells in parsed.columns]
+        names = [name.replace("__index_level_0__", "index") for name in parsed.column_names]
+        return _typed_table(origin, names, columns)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(
+            f"{origin}: the Parquet file is damaged ({error}). Write it again."
+        ) from None
+
+
+def frame_table(data: pd.Series | pd.DataFrame) -> Table:
+    frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
+    limits.check_shape(*frame.shape, "data")
+    parts = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name:
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        parts = [(str(level.name or "index"), level.to_series()) for level in levels] + parts
+    columns = []
+    for _, values in parts:
+        if isinstance(values.dtype, pd.PeriodDtype):
+            values = values.dt.start_time
+        if isinstance(values.dtype, pd.DatetimeTZDtype):
+            values = values.dt.tz_convert("UTC")
+        if values.dtype.kind not in "Mfb":
+            values = values.astype(str)
+        cells = pa.array(values, from_pandas=True)
+        columns.append(cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells)
+    return _typed_table("data", [name for name, _ in parts], columns)

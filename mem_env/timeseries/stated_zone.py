@@ -1,0 +1,96 @@
+"""The time zone that a file states, or that its publisher is known to use."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from mem_env.errors import InputError
+from mem_env.timeseries.intervals import HOUR
+from mem_env.timeseries.settings import parse_zone
+from mem_env.timeseries.spelling import ABBREVIATIONS
+from mem_env.timeseries.table import Table, plain
+
+# Zone: the names of its winter time, and names that imply daylight saving.
+_REGIONS = {
+    "Europe/Berlin": ("CET MEZ", "CEST MESZ"),
+    "Europe/Helsinki": ("EET", "EEST"),
+    "Europe/Lisbon": ("WET", "WEST"),
+    "Europe/London": ("", "BST"),
+    "America/New_York": ("", "EDT EPT"),
+    "America/Chicago": ("", "CDT CPT"),
+    "America/Denver": ("", "MDT MPT"),
+    "America/Los_Angeles": ("", "PDT PPT"),
+    "Australia/Sydney": ("", "AEDT"),
+}
+# Searched in the remarks, each of which ends in a line break, followed by the column names.
+_PUBLISHERS = (
+    (r"originalaufl|berechnete aufl|(original|calculated) resolutions", "SMARD", "Europe/Berlin"),
+    (r"elspot prices in|nord ?pool.*\n", "Nord Pool", "Europe/Berlin"),
+    (
+        r"settlement.?date.*settlement.?period|settlement.?period.*settlement.?date",
+        "Elexon",
+        "Europe/London",
+    ),
+    (r"pvgis.*\n|^time .*h_sun t2m", "PVGIS", "UTC"),
+    (r"hourdk|timedk", "Energi Data Service", "Europe/Copenhagen"),
+)
+
+
+@dataclass(frozen=True)
+class StatedZone:
+    zone: tzinfo
+    # "CET" is written both for a clock that stays on winter time and for one that does not.
+    winter_name: str | None = None
+
+
+def _zone_in(text: str) -> StatedZone | None:
+    place = r"(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic|US)/[\w/-]+"
+    if match := re.search(rf"{place}|(?i:UTC|GMT) ?[-+]\d\d?(:?\d\d)?", text):
+        try:
+            return StatedZone(parse_zone(match[0]))
+        except InputError:
+            return None
+    words = set(re.findall(r"[A-Z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).upper()))
+    for zone, (_, summer) in _REGIONS.items():
+        if words & set(summer.split()):
+            return StatedZone(ZoneInfo(zone))
+    for zone, (winter, _) in _REGIONS.items():
+        if names := words & set(winter.split()):
+            return StatedZone(ZoneInfo(zone), min(names))
+    if "UTC" in text.upper():
+        return StatedZone(UTC)
+    if names := words & ABBREVIATIONS.keys() - {"Z"}:
+        return StatedZone(timezone(timedelta(hours=ABBREVIATIONS[min(names)])))
+    return None
+
+
+def stated_zone(table: Table, columns: tuple[int, ...]) -> StatedZone | None:
+    """From the time columns' headings, a table of metadata, or a sentence around the data."""
+    if found := _zone_in(" ".join(f"{table.names[i]} {table.subheads[i]}" for i in columns)):
+        return found
+    for keys, values in zip(table.remarks, table.remarks[1:], strict=False):
+        facts = {plain(key): value for key, value in zip(keys, values, strict=False)}
+        for key, seconds in (("utcoffsetseconds", 1), ("timezone", HOUR)):
+            number = re.fullmatch(r"[-+]?\d{1,5}(\.\d+)?", facts.get(key, ""))
+            if number and abs(offset := float(number[0]) * seconds) <= 14 * HOUR:
+                return StatedZone(timezone(timedelta(seconds=round(offset))))
+    text = "\n".join(" ".join(row) for row in table.remarks)
+    own = rf"(?<!\w){re.escape(table.names[columns[0]])} in"
+    for lead in (
+        own,
+        r"time ?zone|zeitzone|\b(?:times|hours|time ?stamps|zeiten) (?:are )?(?:in)?",
+    ):
+        for match in re.finditer(rf"(?:{lead})[\s:=(]*(\S+( ?[-+]\d\S*)?)", text, re.IGNORECASE):
+            if found := _zone_in(match[1]):
+                return found
+    return None
+
+
+def publisher_zone(table: Table) -> tuple[str, tzinfo] | None:
+    """A publisher whose files these are by their wording, and the zone of its clock."""
+    words = "\n".join(" ".join(row) for row in (*table.remarks, table.names))
+    for pattern, publisher, zone in _PUBLISHERS:
+        if re.search(pattern, words, re.IGNORECASE):
+            return publisher, parse_zone(zone)
+    return None

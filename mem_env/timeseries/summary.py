@@ -1,0 +1,132 @@
+"""What a file holds, for a person who is about to use it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mem_env.errors import InputError
+from mem_env.timeseries.decoding import file_status
+from mem_env.timeseries.formats import file_table
+from mem_env.timeseries.intervals import Intervals, moment
+from mem_env.timeseries.numbers import holds_numbers
+from mem_env.timeseries.reader import NO_ZONE, as_path, column_of, load_timeline, stated_unit
+from mem_env.timeseries.settings import ReadSettings, checked_settings
+from mem_env.timeseries.table import distinct
+from mem_env.timeseries.timeline import Timeline
+
+Span = tuple[pd.Timestamp, pd.Timestamp]
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    """A column other than the times. One that is not read as numbers has a `remark` instead."""
+
+    name: str
+    unit: str | None = None
+    values: int = 0
+    missing: int = 0
+    minimum: float | None = None
+    mean: float | None = None
+    maximum: float | None = None
+    gaps: tuple[Span, ...] = ()
+    remark: str | None = None
+
+
+@dataclass(frozen=True)
+class FileSummary:
+    """Times are in UTC, or on the file's own clock where `zone` is None. Ends are exclusive.
+
+    `steps` has the most common first. `gaps` are the spans without rows. `notes` are the warnings
+    that reading gives. If the times cannot be read, `problem` says why, and only the columns'
+    names and units are known.
+    """
+
+    path: str
+    columns: tuple[ColumnSummary, ...]
+    rows: int
+    time_columns: tuple[str, ...] = ()
+    zone: str | None = None
+    typical_year: bool = False
+    steps: tuple[pd.Timedelta, ...] = ()
+    start: pd.Timestamp | None = None
+    end: pd.Timestamp | None = None
+    gaps: tuple[Span, ...] = ()
+    notes: tuple[str, ...] = ()
+    problem: str | None = None
+
+
+def _spans(series: Intervals, utc: bool) -> tuple[Span, ...]:
+    starts, ends = (pd.to_datetime(times, unit="s", utc=utc) for times in series.gaps())
+    return tuple(zip(starts, ends, strict=True))
+
+
+def _summarise(
+    timeline: Timeline, index: int, settings: ReadSettings, notes: list[str]
+) -> ColumnSummary:
+    table = timeline.table
+    try:
+        column = column_of(timeline, index, settings, notes)
+    except InputError as error:
+        if holds_numbers(table, index):
+            return ColumnSummary(table.names[index], remark=str(error))
+        kinds = [text[:30] for text in distinct(table.text(index))[0] if text]
+        more = ", ..." if len(kinds) > 5 else ""
+        return ColumnSummary(table.names[index], remark=f"text: {', '.join(kinds[:5])}{more}")
+    values = column.intervals.values
+    present = values[~np.isnan(values)]
+    low, mean, high = (
+        float(f(present)) if len(present) else None for f in (np.min, np.mean, np.max)
+    )
+    return ColumnSummary(
+        name=column.name,
+        unit=column.unit.name if column.unit else None,
+        values=len(present),
+        missing=len(values) - len(present),
+        minimum=low,
+        mean=mean,
+        maximum=high,
+        gaps=_spans(column.intervals, timeline.zone is not None),
+    )
+
+
+def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> FileSummary:
+    """Describe a file's columns, zone, step, span and gaps. Settings are those of `read_series`.
+
+    Gives no warnings, and raises InputError only if the file holds no table.
+    """
+    checked = checked_settings(path, timezone=timezone, **settings)
+    file = as_path(path)
+    file_status(file)
+    try:
+        timeline = load_timeline(file, checked)
+    except InputError as error:
+        table = file_table(file, checked.sheet, checked.encoding)
+        units = (stated_unit(table, i)[0] for i in range(len(table.names)))
+        columns = tuple(
+            ColumnSummary(name, unit.name if unit else None, remark="not read")
+            for name, unit in zip(table.names, units, strict=True)
+        )
+        return FileSummary(str(path), columns, len(table), notes=table.notes, problem=str(error))
+
+    table, edges, utc = timeline.table, timeline.edges, timeline.zone is not None
+    notes = list(timeline.notes)
+    if not utc:
+        notes.append(f"{table.origin}: states no time zone. {NO_ZONE}")
+    others = [i for i in range(len(table.names)) if i not in timeline.time_columns]
+    columns = tuple(_summarise(timeline, i, checked, notes) for i in others)
+    steps, counts = np.unique(np.diff(edges), return_counts=True)
+    return FileSummary(
+        path=str(path),
+        columns=columns,
+        rows=len(table),
+        time_columns=tuple(table.names[i] for i in sorted(timeline.time_columns)),
+        zone=timeline.zone,
+        typical_year=timeline.typical_offset is not None,
+        steps=tuple(pd.Timedelta(seconds=int(s)) for s in steps[np.argsort(-counts)][:5]),
+        start=moment(edges[0], utc),
+        end=moment(edges[-1], utc),
+        gaps=_spans(Intervals(edges, np.where(timeline.rows < 0, np.nan, 0.0)), utc),
+        notes=tuple(notes),
+    )

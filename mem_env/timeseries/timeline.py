@@ -1,0 +1,172 @@
+"""The rows of a table as adjoining intervals, in order, with the gaps between them."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from mem_env.errors import InputError, suggest
+from mem_env.timeseries import limits
+from mem_env.timeseries.clock import (
+    Clock,
+    date_column,
+    read_clock,
+    rows_of_data,
+    with_a_row_per_step,
+)
+from mem_env.timeseries.intervals import DAY, HOUR, spell
+from mem_env.timeseries.layout import NO_TABLE, NUMBER
+from mem_env.timeseries.settings import ReadSettings
+from mem_env.timeseries.table import Table, distinct, matches, plain
+from mem_env.timeseries.zones import Placement, Placer
+
+# Equal distances in a row that make a step of its own. Fewer are taken for missing rows.
+_ROWS_FOR_A_STEP = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    table: Table
+    time_columns: frozenset[int]
+    edges: np.ndarray  # seconds since 1970: UTC, or the file's clock where `zone` is None
+    rows: np.ndarray  # each interval's row in the table, or -1 where it has none
+    zone: str | None
+    typical_offset: int | None  # see Intervals.on_calendar; None for a dated series
+    notes: tuple[str, ...]
+
+
+def build_timeline(table: Table, settings: ReadSettings) -> Timeline:
+    notes = list(table.notes)
+    table = with_a_row_per_step(table)
+    column = date_column(table, settings)
+    table = _selected(rows_of_data(table, column), settings)
+    if not len(table):
+        raise InputError(f"{table.origin}: {NO_TABLE}.")
+    clock = read_clock(table, column, settings, notes)
+    if np.sign(np.diff(clock.stamps.wall)).sum() < 0:
+        table, clock = _reversed(table, clock)
+    placed = Placer(table, clock, notes).place(settings.timezone)
+
+    rows = np.flatnonzero(~placed.skipped)
+    rows = rows[np.argsort(placed.times[rows], kind="stable")]
+    rows = _without_copies(table, clock, placed, rows, notes)
+    times = placed.times[rows]
+    stated = None if clock.stamps.length is None else clock.stamps.length[rows]
+    if len(rows) < 2 and (stated is None or not len(rows) or stated[0] <= 0):
+        raise InputError(f"{table.origin}: needs at least two rows of data to tell its time step.")
+    if clock.ending:
+        lengths = _lengths(-times[::-1], None)[::-1]
+        times = times - lengths
+    else:
+        lengths = _lengths(times, stated)
+    edges, rows = _with_gaps(table, times, lengths, rows)
+
+    typical = clock.typical or settings.typical_year
+    offset = placed.standard_offset if typical else None
+    return Timeline(table, clock.all_columns, edges, rows, placed.zone, offset, tuple(notes))
+
+
+def _selected(table: Table, settings: ReadSettings) -> Table:
+    for name, wanted in (settings.where or {}).items():
+        texts, codes = distinct(table.text(table.find(name)))
+        keep = np.array([plain(text) == plain(str(wanted)) for text in texts], bool)
+        if not keep.any():
+            hint = suggest(str(wanted), texts[:1000])
+            raise InputError(f"{table.origin}: no row has {wanted!r} in column {name!r}. {hint}")
+        table = table.take(np.flatnonzero(keep[codes]))
+    return table
+
+
+def _reversed(table: Table, clock: Clock) -> tuple[Table, Clock]:
+    values = {field.name: getattr(clock.stamps, field.name) for field in fields(clock.stamps)}
+    flipped = {k: v[::-1] if isinstance(v, np.ndarray) else v for k, v in values.items()}
+    stamps = replace(clock.stamps, **flipped)  # type: ignore[arg-type]
+    return table.take(np.arange(len(table))[::-1]), replace(clock, stamps=stamps)
+
+
+def _without_copies(
+    table: Table, clock: Clock, placed: Placement, rows: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """Drop rows that repeat another in full, and refuse those that contradict one."""
+    again = np.flatnonzero(np.diff(placed.times[rows]) == 0) + 1
+    if not len(again):
+        return rows
+    earlier, later = table.take(rows[again - 1]), table.take(rows[again])
+    differing = {}
+    for column in sorted(set(range(len(table.names))) - set(clock.columns)):
+        differs = np.array(earlier.text(column)) != np.array(later.text(column))
+        if differs.any():
+            differing[column] = differs
+    pair = int(np.any(list(differing.values()), axis=0).argmax()) if differing else 0
+    when = spell(clock.stamps.wall[rows[again[pair]]])
+    both = f"{table.origin}: {earlier.place(pair)} and {later.place(pair)} are both for {when}"
+    if not differing:
+        notes.append(f"{both} and equal. Left out {len(again)} such duplicate row(s).")
+        return np.delete(rows, again)
+
+    advice = "Remove one, or keep one kind of row with where = { column = value }."
+    if len(again) > len(rows) / 4:
+        for column in differing.keys() - clock.all_columns:
+            cells = table.text(column)
+            kinds = distinct(cells)[0]
+            if len(kinds) <= 100 and (len(kinds) <= 3 or not matches(cells, NUMBER).any()):
+                raise InputError(
+                    f"{both}: it holds a series for each {table.names[column]!r} "
+                    f"({', '.join(kinds[:20])}). Choose one with "
+                    f'where = {{ "{table.names[column]}" = "{kinds[0]}" }}.'
+                )
+        if not clock.stamps.seconds.any():
+            advice = 'Found no time of day: put it beside the date, in a column named "time".'
+    else:
+        advice = (
+            "If the clock follows daylight saving, or its UTC offsets are wrong, set timezone to "
+            f'its zone, such as "Europe/Berlin". Otherwise: {advice}'
+        )
+    raise InputError(f"{both}, with different values ({len(again)} duplicate time(s)). {advice}")
+
+
+def _lengths(starts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
+    """Each row's length: up to the next row, unless rows are missing between them."""
+    distances = np.diff(starts)
+    if not len(distances):
+        assert stated is not None
+        return stated
+    firsts = np.flatnonzero(np.diff(distances, prepend=0))
+    counts = np.diff(firsts, append=len(distances))
+    usual = np.sort(distances)[(len(distances) - 1) // 2]
+    steady = (counts >= _ROWS_FOR_A_STEP) | (distances[firsts] == usual)
+    for end in (0, -1):  # a file may begin or end shortly after a change between common steps
+        steady[end] |= counts[end] >= 2 and distances[firsts[end]] in (300, 900, 1800, HOUR)
+    # The step in force is that of the latest steady run, and at the beginning that of the first.
+    latest = np.maximum.accumulate(np.where(steady, np.arange(len(steady)), steady.argmax()))
+    steps = np.repeat(distances[firsts][latest], counts)
+    steps = np.append(steps, steps[-1])
+    if 28 * DAY <= steps[-1] <= 31 * DAY + HOUR:
+        month = np.datetime64(int(abs(starts[-1])) + DAY, "s").astype("datetime64[M]")
+        month -= int(starts[-1] < 0)
+        steps[-1] = np.diff(np.array([month, month + 1], "datetime64[s]")).astype(int)[0]
+    if stated is not None:
+        # An end stamp is an hour off, or plain wrong, where the clock changes.
+        steps = np.where(stated > 0, stated, steps)
+    # Months, days of 25 hours and the stamps of a logger are not quite even.
+    lengths = np.where(distances < 1.5 * steps[:-1], distances, steps[:-1])
+    return np.append(lengths, steps[-1])
+
+
+def _with_gaps(
+    table: Table, starts: np.ndarray, lengths: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Edges and rows, with intervals of the preceding length put in where rows are missing."""
+    end = starts[-1] + lengths[-1]
+    counts = np.maximum(np.round(np.diff(starts, append=end) / lengths), 1).astype(np.int64)
+    if counts.sum() > limits.MAX_ROWS:
+        widest = int(counts.argmax())
+        raise InputError(
+            f"{table.origin}: after {table.place(rows[widest])} the time jumps from "
+            f"{spell(starts[widest])} to {spell(starts[min(widest + 1, len(rows) - 1)])}, which "
+            f"makes more than the limit of {limits.MAX_ROWS:,} steps. Check these dates."
+        )
+    if counts.max() == 1:
+        return np.append(starts, end), rows
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    edges = np.repeat(starts, counts) + within * np.repeat(lengths, counts)
+    return np.append(edges, end), np.where(within == 0, np.repeat(rows, counts), -1)
