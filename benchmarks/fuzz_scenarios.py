@@ -16,8 +16,9 @@ from collections import Counter
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from mem_bench.sites import drawing
 from mem_bench.sites.doubts import find_doubts
+
+from mem_bench.sites import drawing
 from mem_bench.sites.flows import Conditions, find_links
 from mem_data import scenario_files
 from mem_env import InputError, InputWarning, MicrogridEnv

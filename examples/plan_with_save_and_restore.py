@@ -1,7 +1,7 @@
 """Try plans for the battery from one saved state, and keep the cheapest.
 
 A restored state replays the true future, so this is planning with foresight. A controller that is
-to be scored plans on forecasts instead, with `view.imagine(steps)`.
+to be scored plans on forecasts instead, with `view.simulate(steps)`.
 """
 
 import gymnasium as gym

@@ -2,22 +2,29 @@
 
 import gymnasium as _gym
 
+from mem_env.envs.future import Future
 from mem_env.envs.single import MicrogridEnv
 from mem_env.envs.vector import MicrogridVectorEnv
-from mem_env.envs.view import View
+from mem_env.envs.view import Simulation, View
 from mem_env.errors import InputError, InputWarning
+from mem_env.networks.topology import Network
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
+from mem_env.scenario.zones import Zone
 from mem_env.timeseries.reader import read_series
 
 __all__ = [
     "ENV_IDS",
+    "Future",
     "InputError",
     "InputWarning",
     "MicrogridEnv",
     "MicrogridVectorEnv",
+    "Network",
     "Scenario",
+    "Simulation",
     "View",
+    "Zone",
     "load_scenario",
     "read_series",
 ]

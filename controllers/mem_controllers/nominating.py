@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mem_env import View
-from mem_env.envs.view import Imagined
-from mem_env.markets.day_ahead import HOURS
+from mem_env import Simulation, View
 
-Policy = Callable[[Imagined], ArrayLike]
-"""Gives a whole action for the imagined state. Its bids are ignored."""
+Policy = Callable[[Simulation], ArrayLike]
+"""Gives a whole action for the simulation state. Its bids are ignored."""
+HOURS = 24
 RESERVE_SHARE = 0.7
 # Not the very least: the policy has not yet seen the offer, and spends all it has in a few steps.
 _LOW_QUANTILE = 0.1
@@ -29,14 +28,14 @@ def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -
         return {}
     day, reserve = scenario.steps_per_day, scenario.reserve
     today = day - scenario.steps_in(scenario.day_ahead.gate_hour)
-    imagined, imports, headroom = view.imagine(today + day), [], []
+    simulation, imports, headroom = view.simulate(today + day), [], []
     for _ in range(today + day):
-        action = np.array(policy(imagined), np.float32)
+        action = np.array(policy(simulation), np.float32)
         action[..., -HOURS - bool(reserve) :] = 0
-        imagined.step(action)
-        imports.append(imagined.read(f"{scenario.market_grid[0]}.import_kw"))
+        simulation.step(action)
+        imports.append(simulation.read(f"{scenario.metered_grid.name}.import_kw"))
         if reserve:
-            headroom.append(imagined.read("reserve.headroom_kw"))
+            headroom.append(simulation.read("reserve.headroom_kw"))
     hourly = np.reshape(imports[today:], (HOURS, -1, *np.shape(at_gate))).mean(axis=1).T
     offer = None
     if reserve:

@@ -74,7 +74,7 @@ def _over_all_data(recipe: Recipe, usual: Site, asked: timedelta) -> Case:
     site = open_site(scenario, overrides={"episodes": episodes})
     # A trained policy must see observations on the scale that it was trained on.
     site.timeline.centres, site.timeline.scales = usual.timeline.centres, usual.timeline.scales
-    site.plant, site.observations = build_plant(site.scenario, site.timeline)
+    site.plant, site.observations = build_plant(site.layout, site.timeline)
     note = (
         f"No {recipe.split} range is {recipe.length} long, so episodes run over all the data, "
         f"from {start:%Y-%m-%d} to {end:%Y-%m-%d}"

@@ -151,7 +151,7 @@ def _play(
         actions[step] = decide(step)
         costs[step] = simulator.step(actions[step : step + 1])[0]
         states[step] = simulator.row(0)
-    slots = site.scenario.layout.reported
+    slots = site.layout.reported
     totals = {name: math.fsum(states[:, slots[name]]) + 0.0 for name in TOTALS}
     start = pd.Timestamp(runner.episodes[episode].start)
     return Outcome(math.fsum(costs), totals, actions, site, states, start)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from mem_bench.episode import TOTALS, count_setpoints
+from mem_bench.episode import count_setpoints
 from mem_env import InputError, Scenario
 
 Actions = NDArray[np.float32]
@@ -45,9 +45,9 @@ class Record(Stored):
 
     @model_validator(mode="after")
     def _check_figures(self) -> Self:
-        is_complete = self.cost is not None and self.totals.keys() == set(TOTALS)
+        is_complete = self.cost is not None and bool(self.totals)
         if is_complete == bool(self.error):
-            raise ValueError("it must hold either an error, or the cost and all totals")
+            raise ValueError("it must hold either an error, or the cost and its totals")
         return self
 
 

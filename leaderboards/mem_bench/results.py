@@ -72,7 +72,10 @@ class Results:
             "score": float(score(cost, heuristic, bound)),
             "decision_ms": self._figure(controller, number, "decision_ms"),
             "fallbacks": record.fallbacks if record else 0,
-            **{name: (record.totals if record else {}).get(name, math.nan) for name in TOTALS},
+            **{
+                name: record.totals.get(name, 0.0) if record and record.totals else math.nan
+                for name in TOTALS
+            },
             "bound_note": oracle.bound_note if oracle else "",
             "error": record.error if record else "",
         }

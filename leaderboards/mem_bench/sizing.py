@@ -1,6 +1,7 @@
 """The capacities of renewable plants at which capital and running costs together are least."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -9,23 +10,26 @@ from scipy.optimize import linprog
 
 from mem_bench.cases import Case
 from mem_bench.episode import Outcome, run_episode
-from mem_controllers.optimization.formulation.horizon import Array, Outlook, outlook_from
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData, horizon_from
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Effort, Solver
-from mem_env import InputError, Scenario, load_scenario
-from mem_env.components.renewable import Renewable
+from mem_env import InputError, Scenario
 from mem_env.envs.episodes import EpisodeRunner, open_site
 from mem_env.envs.future import future_of
 from mem_env.errors import suggest
+from mem_env.primitives import Signal, Source
 
 DEFAULT_COSTS = {"pv": 90.0, "wind": 180.0}
 """Per kW and year, for the devices of these names."""
 DEFAULT_EPISODES = 8
-_LIMIT_FACTOR, _HOURS_A_YEAR = 10, 8760
+_LIMIT_FACTOR = 10
+_HOURS_A_YEAR = 8760
 # The step of a difference quotient, as a share of a plant's limit. An AC flow is linearised anew
 # in each solve, which makes noise that only a longer step rises above.
-_NUDGE, _AC_NUDGE = 1e-4, 3e-3
-_TOLERANCE, _MOST_CUTS = 1e-5, 60
+_NUDGE = 1e-4
+_AC_NUDGE = 3e-3
+_TOLERANCE = 1e-5
+_MOST_CUTS = 60
 # Whole plans are good to about 1%, so a smaller gain says nothing about the capacities.
 _LEAST_GAIN = 0.005
 _STRIDES = (1.2, 2.0)
@@ -57,37 +61,50 @@ class _Planner:
     """
 
     def __init__(self, case: Case, limits_kw: Mapping[str, float], episodes: int) -> None:
-        scenario, changes = case.site.scenario, {}
-        self._profiles = {f"sized_{n}": _plants(scenario)[n].profile for n in limits_kw}
-        for series, (name, limit) in zip(self._profiles, limits_kw.items(), strict=True):
-            changes[f"series.{series}"] = {"file": "never read.csv"}
-            changes[f"devices.{name}"] = {"profile": series, "capacity_kw": limit}  # type: ignore[dict-item]
-        largest, self.steps = load_scenario(scenario, overrides=changes), scenario.episode_steps
+        scenario = case.site.scenario
+        plants = _plants(scenario)
+        self._profiles = {f"sized {name}": plants[name][0].profile for name in limits_kw}
+        largest = scenario.with_primitives(
+            part.model_copy(
+                update={
+                    "profile": Signal(series=f"sized {name}"),
+                    "capacity_kw": limit * scenario.devices[part.device].count,
+                }
+            )
+            for name, limit in limits_kw.items()
+            for part in plants[name]
+        )
+        self.steps = scenario.episode_steps
         self._episodes = [
-            (Solver(largest, Shape(self.steps)), replace(_foreseen(case, number), scenario=largest))
+            (
+                Solver(largest, ProblemStructure(self.steps)),
+                replace(_foreseen(case, number), scenario=largest),
+            )
             for number in range(episodes)
         ]
 
     def cost(self, shares: Array, whole: bool = False) -> float:
-        effort, total = Effort(1e-3, math.inf, self.steps if whole else 0, needs_plan=True), 0.0
-        for solver, outlook in self._episodes:
+        effort = Effort(1e-3, math.inf, self.steps if whole else 0, needs_plan=True)
+        total = 0.0
+        for solver, horizon in self._episodes:
             scaled = {
-                series: share * outlook.of(profile)
+                series: share * horizon.of(profile)
                 for (series, profile), share in zip(self._profiles.items(), shares, strict=True)
             }
-            plan = solver.solve([replace(outlook, series={**outlook.series, **scaled})], effort, 0)
+            plan = solver.solve([replace(horizon, series={**horizon.series, **scaled})], effort, 0)
             if plan is None:
-                raise RuntimeError(f"HiGHS found no plan for {outlook.scenario.name}.")
+                raise RuntimeError(f"HiGHS found no plan for {horizon.scenario.name}.")
             total += plan.cost
         return total / len(self._episodes)
 
 
-def _foreseen(case: Case, episode: int) -> Outlook:
+def _foreseen(case: Case, episode: int) -> HorizonData:
     runner = EpisodeRunner(case.site, case.recipe.split, num_envs=1)
     runner.start([0], [], episode)
-    future, steps = future_of(runner.simulator), case.site.scenario.episode_steps
+    future = future_of(runner.simulator)
+    steps = case.site.scenario.episode_steps
     return replace(
-        outlook_from(runner.view(0), steps),
+        horizon_from(runner.view(0), steps),
         series=future.series,
         called_share=future.called_share,
         available=future.available,
@@ -99,7 +116,10 @@ def _foreseen(case: Case, episode: int) -> Outlook:
 
 def _minimise_convex(cost: Callable[[Array], float], size: int, nudge: float) -> Array:
     """Kelley's cutting planes on the unit box. Gradient steps would stall at the kinks."""
-    x, tried, cuts, heights = np.full(size, 0.1), [], [], []
+    x = np.full(size, 0.1)
+    tried = []
+    cuts = []
+    heights = []
     for _ in range(_MOST_CUTS):
         value = cost(x)
         slope = np.array([cost(x + nudge * unit) - value for unit in np.eye(size)]) / nudge
@@ -125,26 +145,33 @@ def _descend(cost: Callable[[Array], float], x: Array) -> Array:
         value, best = min(((cost(each), each) for each in near), key=lambda each: each[0])
         if value >= least - _LEAST_GAIN * abs(least):
             return x
-        least, x = value, best
+        least = value
+        x = best
 
 
-def _units(scenario: Scenario, plant: Renewable) -> int:
-    return plant.count * (scenario.file.groups[plant.group].count if plant.group else 1)
+def _units(scenario: Scenario, parts: list[Source]) -> int:
+    return sum(scenario.devices[part.device].count for part in parts)
 
 
-def _plants(scenario: Scenario) -> dict[str, Renewable]:
-    """Those that are switched on, under their names in the file."""
-    return {
-        name: device
-        for name, device in scenario.file.devices.items()
-        if isinstance(device, Renewable) and _units(scenario, device)
-    }
+def _present_kw(scenario: Scenario, name: str) -> float:
+    return dict(scenario.file.devices[name])["capacity_kw"]
+
+
+def _plants(scenario: Scenario) -> dict[str, list[Source]]:
+    """The sources of each device that has a `capacity_kw`, under its name in the file."""
+    plants = defaultdict(list)
+    for source in scenario.primitives_of(Source).values():
+        name = scenario.name_in_file(source.device)
+        if "capacity_kw" in dict(scenario.file.devices[name]):
+            plants[name].append(source)
+    return dict(plants)
 
 
 def _checked(
     scenario: Scenario, costs: Mapping[str, float] | None, limits_kw: Mapping[str, float]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    plants, place = _plants(scenario), scenario.name
+    plants = _plants(scenario)
+    place = scenario.name
     if not plants:
         raise InputError(f'{place} has no renewable plant. Add one with type = "renewable".')
     costs = dict(costs or {name: DEFAULT_COSTS[name] for name in plants if name in DEFAULT_COSTS})
@@ -158,7 +185,7 @@ def _checked(
             raise InputError(f"The cost of {name} must be a number from 0 up, not {cost:g}.")
     for name in limits_kw.keys() - costs.keys():
         raise InputError(f"{name!r} has a limit, but is not being sized. {suggest(name, costs)}")
-    present = {name: plants[name].capacity_kw for name in costs}
+    present = {name: _present_kw(scenario, name) for name in costs}
     limits = {name: limits_kw.get(name, _LIMIT_FACTOR * kw) for name, kw in present.items()}
     for name, limit in limits.items():
         if not 0 < limit < math.inf:
@@ -181,7 +208,8 @@ def find_sizes(
     The search is on the LP relaxation, whose cost is convex in the capacities. `refine` goes on
     from there with whole on/off states. `compare` also plays the present capacities.
     """
-    scenario, episodes = case.site.scenario, min(episodes, len(case.episodes))
+    scenario = case.site.scenario
+    episodes = min(episodes, len(case.episodes))
     costs, limits = _checked(scenario, costs, limits_kw or {})
     plants = _plants(scenario)
     largest_kw = np.array(list(limits.values()))
@@ -211,7 +239,7 @@ def find_sizes(
     best = {name: float(f"{kw:.4g}") for name, kw in zip(costs, shares * largest_kw, strict=True)}
     log("Confirming with the oracle")
     cost, outcomes = played(best)
-    present = {name: plants[name].capacity_kw for name in costs}
+    present = {name: _present_kw(scenario, name) for name in costs}
     return Sizes(
         best,
         present,

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 from mem_bench.cases import Case
-from mem_bench.episode import replay
+from mem_bench.episode import TOTALS, replay
 from mem_bench.folder import TABLE, Folder
 from mem_bench.manifest import ScenarioEntry, rebuild
 from mem_bench.records import Record
@@ -112,7 +112,7 @@ def _check_controller(
         claimed = {"cost": record.cost or 0.0, **record.totals}
         for figure, found in {"cost": outcome.cost, **outcome.totals}.items():
             size = _turnover(outcome.totals) if figure.startswith("cost") else max(abs(found), 1e3)
-            if abs(claimed[figure] - found) > REPLAY_TOLERANCE * size:
+            if abs(claimed.setdefault(figure, 0.0) - found) > REPLAY_TOLERANCE * size:
                 cause = f"{figure} is given as {claimed[figure]:.12g}, but replays as {found:.12g}"
                 verdict.problems.append(f"{place}: {cause}.")
                 break
@@ -157,6 +157,10 @@ def _table_problems(folder: Folder, boards: Sequence[Results]) -> list[str]:
             found = [row for row in csv.reader(file) if row]
     except (OSError, ValueError, csv.Error):
         return [f"{path}: is missing or damaged. Running the same command again writes it."]
+    # A table that an earlier version wrote lacks the totals that came later.
+    written = found[0] if found else []
+    kept = [index for index, name in enumerate(header) if name in written or name not in TOTALS]
+    header, *expected = ([row[index] for index in kept] for row in (header, *expected))
     if found[:1] != [header] or len(found) != len(expected) + 1:
         return [f"{path}: has other columns or rows than the folder's episodes give."]
     problems = []

@@ -1,30 +1,35 @@
-"""Device types. Each file holds a type's keys and its physics."""
+"""The types of device that a scenario file can hold, and how to add one.
 
-from typing import Annotated
+A component is what a user writes: keys, checks, and `lower()`, which gives primitives. Nothing else
+in mem-env asks for a component's type.
+"""
 
-from pydantic import Field
+from mem_env.components import (  # noqa: F401  Each registers its types.
+    building,
+    converter,
+    cost_terms,
+    flexible,
+    grid,
+    load,
+    pipe,
+    renewable,
+    storage,
+    tank,
+)
+from mem_env.components.base import Component, LoweringContext
+from mem_env.components.registry import component_types, register
+from mem_env.core.fields import LimitKey, WrongKeyError
+from mem_env.core.names import DeviceName, FlowName, InputName, NodeName
 
-from mem_env.components.building import Building
-from mem_env.components.converter import Converter
-from mem_env.components.curtailable import Curtailable
-from mem_env.components.grid import Grid
-from mem_env.components.load import Load
-from mem_env.components.pipe import Pipe
-from mem_env.components.renewable import Renewable
-from mem_env.components.shiftable import Shiftable
-from mem_env.components.storage import Storage
-from mem_env.components.tank import Tank
-
-AnyDevice = Annotated[
-    Grid
-    | Load
-    | Renewable
-    | Storage
-    | Tank
-    | Converter
-    | Pipe
-    | Building
-    | Shiftable
-    | Curtailable,
-    Field(discriminator="type"),
+__all__ = [
+    "Component",
+    "DeviceName",
+    "FlowName",
+    "InputName",
+    "LimitKey",
+    "LoweringContext",
+    "NodeName",
+    "WrongKeyError",
+    "component_types",
+    "register",
 ]

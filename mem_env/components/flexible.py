@@ -1,57 +1,67 @@
-"""What curtailable and shiftable demand share: the utility that is lost when it is cut."""
+"""Demand that can be cut, or moved in time."""
 
-from itertools import pairwise
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Literal
 
-from pydantic import Field, model_validator
+from mem_env.components.base import LoweringContext, NodeComponent
+from mem_env.components.registry import register
+from mem_env.core.fields import (
+    NonNegative,
+    NonNegativeSignal,
+    Positive,
+    Share,
+)
+from mem_env.primitives import (
+    CurtailableDemand,
+    Primitive,
+    ShiftableDemand,
+)
+from mem_env.primitives.flexible_demand import Utilities
 
-from mem_env.components.base import NodeDevice
-from mem_env.core.fields import NonNegative, NonNegativeSignal, WrongKeyError
-from mem_env.core.lanes import Lanes, Row
-from mem_env.core.layout import Layout
-from mem_env.core.records import Record, State, Tables, clip, inlined, parameters
 
-STATE = State("served_kw demand_kw owed_kwh")
-flexible_at = STATE.at
-
-
-def flexible_parameters(numbers: str) -> Any:
-    return parameters(numbers, "slot zone setpoint utility segments", "sheds_for_events", "demand")
-
-
-class FlexibleDemand(NodeDevice):
+class FlexibleLoad(NodeComponent):
     demand_kw: NonNegativeSignal
     """Demand when left alone."""
-    utility_per_kwh: list[NonNegative] = Field([0.0], min_length=1, max_length=20)
+    utility_per_kwh: Utilities = [0.0]  # noqa: RUF012
     """Utility of equal slices of the demand, the most needed first. The last is cut first."""
     utility_weight: NonNegative = 1.0
     """λ: cost per unit of utility lost."""
 
-    @model_validator(mode="after")
-    def _check_concave(self) -> Self:
-        if any(later > earlier for earlier, later in pairwise(self.utility_per_kwh)):
-            raise WrongKeyError("utility_per_kwh", "must not rise: list the most needed first")
-        return self
 
-    def _add_record(self, name: str, layout: Layout, kind: Any, **fields: Any) -> None:
-        scenario = layout.scenario
-        layout.add(
-            kind,
-            slot=layout.state(name, STATE, report="served_kw demand_kw owed_kwh"),
-            zone=layout.zone(self.node),
-            demand=layout.signal(self.demand_kw, self.count),
-            utility=layout.table(self.utility_weight * u for u in reversed(self.utility_per_kwh)),
-            segments=len(self.utility_per_kwh),
-            sheds_for_events=scenario.zone_of(self.node) is scenario.market_zone,
-            **fields,
-        )
-        layout.port(name, self.node, f"{name}.served_kw", -1)
+@register
+class Shiftable(FlexibleLoad):
+    """What is put off is owed, and is served by the end of the day, or of the episode.
+
+    Its set-point runs from −1 (put off all of the demand) through 0 to 1 (serve
+    `max_extra_kw` on top). No more can be owed than the rest of the day can make up.
+    """
+
+    type: Literal["shiftable"]
+    max_extra_kw: Positive
+    """Most power served on top of the demand."""
+    max_owed_kwh: NonNegative | None = None
+    """Most energy put off at any time."""
+    max_ahead_kwh: NonNegative = 0.0
+    """Most energy served early. With 0, nothing is served before it is asked for."""
+    value_per_kwh: NonNegative = 0.0
+    """What owed energy will cost to serve. Each step costs this times the rise in it."""
+
+    @property
+    def owed_limit_kwh(self) -> float:
+        return 24 * self.max_extra_kw if self.max_owed_kwh is None else self.max_owed_kwh
+
+    def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
+        keys = self.keys_for(ShiftableDemand) | {"max_owed_kwh": self.owed_limit_kwh}
+        return [ShiftableDemand(name=name, **keys)]
 
 
-@inlined
-def lost_utility_per_h(load: Record, row: Row, tables: Tables) -> Lanes:
-    state = flexible_at(row, load.slot)
-    cut, width, lost = state.demand_kw - state.served_kw, state.demand_kw / load.segments, 0.0
-    for segment in range(load.segments):
-        lost += tables[load.utility + segment] * clip(cut - segment * width, 0.0, width)
-    return lost
+@register
+class Curtailable(FlexibleLoad):
+    """Its action is the share of the demand that is served."""
+
+    type: Literal["curtailable"]
+    min_share: Share = 0.0
+    """Share of the demand that is always served."""
+
+    def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
+        return [CurtailableDemand(name=name, **self.keys_for(CurtailableDemand))]

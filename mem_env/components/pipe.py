@@ -1,17 +1,29 @@
-"""A pipe that carries heat or cold one way. It runs on the physics of a converter."""
+"""A pipe that carries heat or cold one way."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import Field
 
-from mem_env.components.base import Device
-from mem_env.components.converter import Converter
-from mem_env.components.load import add_fixed_draw
-from mem_env.core.fields import Efficiency, NonNegative, Positive
-from mem_env.core.layout import Layout
+from mem_env.components.base import Component, LoweringContext
+from mem_env.components.registry import register
+from mem_env.core.fields import (
+    Efficiency,
+    NonNegative,
+    PositiveLimitKey,
+    Signal,
+    WrongKeyError,
+)
+from mem_env.core.names import NodeName
+from mem_env.primitives import (
+    Converter,
+    Demand,
+    Primitive,
+)
 
 
-class Pipe(Device):
+@register
+class Pipe(Component):
     """Delivered = `efficiency` × taken, and `length_km` × `loss_kw_per_km` is always lost.
 
     It carries what its far node lacks. Controlled pipes from one node to several let a unit
@@ -19,11 +31,11 @@ class Pipe(Device):
     """
 
     type: Literal["pipe"]
-    source: str = Field(alias="from")
+    source: NodeName = Field(alias="from")
     """The node it takes from."""
-    to: str
+    to: NodeName
     """The node it delivers to."""
-    max_kw: Positive
+    max_kw: PositiveLimitKey
     """Most power delivered."""
     efficiency: Efficiency = 1.0
     """For losses that follow the load."""
@@ -34,27 +46,21 @@ class Pipe(Device):
     controlled: bool = False
     """Its flow is an action, and it balances the far node only if that node lists it."""
 
-    @property
-    def standing_loss_kw(self) -> float:
-        return self.length_km * self.loss_kw_per_km
-
-    def as_converter(self) -> Converter:
-        return Converter(
-            type="converter",
-            count=self.count,
+    def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
+        if (most := context.range_of(self.max_kw)[1]) <= 0:
+            raise WrongKeyError("max_kw", "is never above 0. Check the series")
+        link = Converter(
+            name=name,
             input=self.source,
-            input_kw=[0, self.max_kw / self.efficiency],
-            output_kw={self.to: [0, self.max_kw]},
+            input_kw=[0, most / self.efficiency],
+            output_kw={self.to: [0, most]},
+            max_output_kw=self.max_kw if isinstance(self.max_kw, Signal) else None,
+            controlled=self.controlled,
+            is_link=True,
         )
-
-    def connections(self) -> dict[str, str]:
-        return {"from": self.source, "to": self.to}
-
-    def balances(self) -> tuple[str, ...]:
-        return (self.to,)
-
-    def compile(self, name: str, layout: Layout) -> None:
-        self.as_converter().add_record(name, name, layout, has_action=self.controlled)
-        if self.standing_loss_kw:
-            loss = layout.signal(self.standing_loss_kw, self.count)
-            add_fixed_draw(layout, name, "standing_loss_kw", self.source, loss)
+        if not (loss_kw := self.length_km * self.loss_kw_per_km):
+            return [link]
+        loss = Demand(
+            name=f"{name}.standing_loss", node=self.source, demand_kw=loss_kw, is_loss=True
+        )
+        return [link, loss]

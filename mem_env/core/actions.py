@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +27,12 @@ class ActionEntry:
     idle: float
     """The set-point that leaves the device alone: off, or not curtailed."""
 
+    @classmethod
+    def between(cls, name: str, unit: str, low: float, high: float, idle: float = 0.0) -> Self:
+        """An entry from `low` to `high`. Where it has two directions, the action 0 means rest."""
+        middle = 0.0 if low < 0 < high else (low + high) / 2
+        return cls(name, unit, low, middle, high, idle)
+
 
 class Actions(Sequence[ActionEntry]):
     """The entries of an action vector, in order."""
@@ -46,7 +53,12 @@ class Actions(Sequence[ActionEntry]):
         return self._entries[index]
 
     def from_setpoints(self, setpoints: Mapping[str, ArrayLike]) -> NDArray[np.float32]:
-        """The action for these set-points; devices not named stay idle. Arrays give a batch."""
+        """The action that asks for these set-points.
+
+        Args:
+            setpoints: Values in physical units, by the entry's name. Entries that are not named
+                stay idle. Arrays give a batch of actions.
+        """
         batch = np.broadcast_shapes(*{np.shape(value) for value in setpoints.values()})
         values = np.tile(self._idle, (*batch, 1))
         for name, value in setpoints.items():
@@ -58,7 +70,11 @@ class Actions(Sequence[ActionEntry]):
         return np.clip(offset / np.where(span > 0, span, np.inf), -1, 1).astype(np.float32)
 
     def to_setpoints(self, action: ArrayLike) -> dict[str, NDArray[np.float64]]:
-        """What an action asks of each device, before it is projected onto what is possible."""
+        """What an action asks of each device, before it is projected onto what is possible.
+
+        Args:
+            action: One action, or a batch of them.
+        """
         clipped = np.clip(np.asarray(action, dtype=float), -1, 1)
         values = self._middle + clipped * np.where(clipped > 0, self._up, self._down)
         return dict(zip(self.names, np.moveaxis(values, -1, 0), strict=True))

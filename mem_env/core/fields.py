@@ -1,9 +1,10 @@
 """The value types that scenario tables share."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, date, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 from pydantic import (
@@ -12,6 +13,8 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    TypeAdapter,
+    ValidationError,
     WithJsonSchema,
     model_validator,
 )
@@ -68,6 +71,64 @@ class Signal(Table):
         table = dict(handler.resolve_ref_schema(handler(schema)))
         return {"anyOf": [{"type": "number"}, {"type": "string"}, table], "title": "Signal"}
 
+    def evaluate(self, series: Mapping[str, Any]) -> Any:
+        """Its values, given those of each `series` by name. A constant stays a number."""
+        return self.scale if self.series is None else self.scale * series[self.series]
+
+    def times(self, factor: float) -> Self:
+        """This signal, multiplied by `factor`."""
+        return self.model_copy(update={"scale": self.scale * factor})
+
+
+Evaluator: TypeAlias = Callable[[Signal], Any]
+"""Gives the values of a signal: its forecast, say, or its true values over some dates."""
+
+
+class Limit(Signal):
+    """A bound that may vary in time: `scale` × series + `offset`, kept from `least` to `most`.
+
+    Wherever a primitive takes one, a number or a `Signal` will do. The scenario fills in the range.
+    """
+
+    offset: float = 0.0
+    """Added to the scaled series."""
+    least: float = 0.0
+    """Its smallest value over the scenario's dates."""
+    most: float = math.inf
+    """Its largest value, which is the rating that actions and observations are scaled by."""
+
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_signal(cls, value: Any) -> Any:
+        keys = dict(Signal._from_shorthand(value))  # type: ignore[operator]
+        if keys.get("series") is not None:
+            return keys
+        number = keys.get("scale", 1.0) + keys.get("offset", 0.0)
+        if not number >= 0:
+            raise ValueError(f"must be 0 or more, not {number:g}")
+        return {"scale": number, "least": number, "most": number}
+
+    @property
+    def varies(self) -> bool:
+        """Whether it follows a series."""
+        return self.series is not None
+
+    def evaluate(self, series: Mapping[str, Any]) -> Any:
+        if self.series is None:
+            return self.most
+        return np.clip(self.scale * series[self.series] + self.offset, self.least, self.most)
+
+    def times(self, factor: float) -> Self:
+        keys = ("scale", "offset", "least", "most")
+        return self.model_copy(update={key: getattr(self, key) * factor for key in keys})
+
+    def capped(self, most: float) -> Self:
+        """This limit, but never above `most`."""
+        changes = {"least": min(self.least, most), "most": min(self.most, most)}
+        return self.model_copy(update=changes)
+
 
 def constant(value: float) -> Any:
     """A default for a `Signal` key, kept as the plain number that a file would hold."""
@@ -81,6 +142,44 @@ def _not_negative(signal: Signal) -> Signal:
 
 
 NonNegativeSignal = Annotated[Signal, AfterValidator(_not_negative)]
+
+
+def _number_or_signal(number: Any) -> Any:
+    """The check of a key that keeps a `number` as a plain float, and also takes a series."""
+    adapter = TypeAdapter(number)
+
+    def check(value: Any) -> float | Signal:
+        try:
+            return adapter.validate_python(value)
+        except ValidationError as error:
+            is_number = error.errors()[0]["type"] not in ("float_parsing", "float_type")
+            if is_number or not isinstance(value, str | dict | Signal):
+                raise
+        signal = Signal.model_validate(value)
+        adapter.validate_python(signal.scale)
+        return signal if signal.series else signal.scale
+
+    return BeforeValidator(check)
+
+
+_SERIES_TABLE = {"series": {"type": "string"}, "scale": {"type": "number"}}
+_Series = Annotated[
+    Signal,
+    WithJsonSchema(
+        {
+            "type": ["string", "object"],
+            "properties": _SERIES_TABLE,
+            "additionalProperties": False,
+        }
+    ),
+]
+_FINITE = Field(allow_inf_nan=False)
+NumberOrSignal = Annotated[float | Signal, _number_or_signal(Annotated[float, _FINITE])]
+LimitKey = Annotated[NonNegative | _Series, _number_or_signal(Annotated[NonNegative, _FINITE])]
+PositiveLimitKey = Annotated[Positive | _Series, _number_or_signal(Annotated[Positive, _FINITE])]
+OpenLimitKey = Annotated[
+    Annotated[NonNegative, Field(allow_inf_nan=True)] | _Series, _number_or_signal(NonNegative)
+]
 
 _MINUTES = {"min": 1, "h": 60, "d": 1440}
 

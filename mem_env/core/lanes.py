@@ -34,7 +34,8 @@ Row: TypeAlias = Any
 # Callers do not pass the first argument, which a type checker cannot know.
 _intrinsic: Callable[[Any], Any] = intrinsic
 
-_VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(64), WIDTH)
 
 
@@ -60,7 +61,9 @@ class _RowType(types.Type):
 
 
 _NUMBERS = (types.Number, types.Boolean, _LanesType, _MaskType)
-_LANES, _MASK, _ROW = _LanesType("Lanes"), _MaskType("Mask"), _RowType()
+_LANES = _LanesType("Lanes")
+_MASK = _MaskType("Mask")
+_ROW = _RowType()
 
 
 def _represent(kind: type, representation: Any) -> None:
@@ -76,7 +79,8 @@ _represent(_RowType, _VECTOR.as_pointer())
 
 
 def _splat(builder: Any, value: Any) -> Any:
-    empty, places = ir.VectorType(value.type, WIDTH)(None), ir.VectorType(cgutils.int32_t, WIDTH)
+    empty = ir.VectorType(value.type, WIDTH)(None)
+    places = ir.VectorType(cgutils.int32_t, WIDTH)
     first = builder.insert_element(empty, value, cgutils.int32_t(0))
     return builder.shuffle_vector(first, empty, places(None))
 
@@ -119,7 +123,8 @@ def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
 
 
 def _define_operators() -> None:
-    binary, logical = _LANES(_LANES, _LANES), _MASK(_MASK, _MASK)
+    binary = _LANES(_LANES, _LANES)
+    logical = _MASK(_MASK, _MASK)
     for name, instruction, signature in (
         ("add", "fadd", binary),
         ("sub", "fsub", binary),
@@ -190,7 +195,8 @@ def _mapped(name: str) -> Any:
 
 
 where = _primitive(_LANES(_MASK, _LANES, _LANES), lambda b, mask, x, y: b.select(mask, x, y))
-floor, sqrt = _mapped("floor"), _mapped("sqrt")
+floor = _mapped("floor")
+sqrt = _mapped("sqrt")
 any_of = _primitive(
     types.boolean(_MASK),
     lambda b, mask: _call(b, f"llvm.vector.reduce.or.v{WIDTH}i1", cgutils.bool_t, mask),
@@ -228,7 +234,8 @@ def as_row(typingctx: Any, block: Any) -> Any:
 
 def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[tuple[Any, Any]]:
     start = builder.gep(_data(context, builder, signature.args[0], args[0]), [args[2]])
-    indices, lanes = builder.fptosi(args[1], _INDICES), map(cgutils.int32_t, range(WIDTH))
+    indices = builder.fptosi(args[1], _INDICES)
+    lanes = map(cgutils.int32_t, range(WIDTH))
     return [(n, builder.gep(start, [builder.extract_element(indices, n)])) for n in lanes]
 
 

@@ -1,63 +1,103 @@
-"""The slots that every environment has: its clock, and the totals of the last step."""
+"""The slots that every environment has: its clock, its zones, and the totals of the last step."""
 
-from mem_env.core.lanes import Row
-from mem_env.core.records import FIRST_FREE_SLOT, Record, State, inlined
+from mem_env.core.lanes import Lanes, Row
+from mem_env.core.records import FIRST_FREE_SLOT, State, inlined
 
-COST_ITEMS = (
-    "energy",
-    "fees",
-    "imbalance",
-    "reserve",
-    "demand_response",
-    "fuel",
-    "operation",
-    "stored_energy",
-    "lost_utility",
+
+class Clock(State):
+    step: Lanes = 0.0
+    steps_beyond: Lanes = 0.0
+    """In a simulation on forecasts, how far the real episode goes on after its end."""
+    step_of_day: Lanes = 0.0
+    day_of_week: Lanes = 0.0
+    day_sin: Lanes = 0.0
+    day_cos: Lanes = 0.0
+    weekend: Lanes = 0.0
+
+
+class CostItems(State):
+    """They sum to the step's cost."""
+
+    energy: Lanes = 0.0
+    fees: Lanes = 0.0
+    imbalance: Lanes = 0.0
+    reserve: Lanes = 0.0
+    demand_response: Lanes = 0.0
+    fuel: Lanes = 0.0
+    operation: Lanes = 0.0
+    stored_energy: Lanes = 0.0
+    lost_utility: Lanes = 0.0
+    discomfort: Lanes = 0.0
+    unserved: Lanes = 0.0
+    waste: Lanes = 0.0
+    reserve_penalty: Lanes = 0.0
+    network: Lanes = 0.0
+    cover: Lanes = 0.0
+    peak: Lanes = 0.0
+    soft_limit: Lanes = 0.0
+    other: Lanes = 0.0
+
+
+class Totals(CostItems):
+    """The cost items, and after them the measures."""
+
+    co2_kg: Lanes = 0.0
+    discomfort_c_h: Lanes = 0.0
+    unserved_kwh: Lanes = 0.0
+    waste_kwh: Lanes = 0.0
+    curtailed_kwh: Lanes = 0.0
+    imbalance_kwh: Lanes = 0.0
+    called_kwh: Lanes = 0.0
+    delivered_kwh: Lanes = 0.0
+    losses_kwh: Lanes = 0.0
+    overload_kwh: Lanes = 0.0
+    voltage_violation_pu_h: Lanes = 0.0
+    network_violation: Lanes = 0.0
+    flow_failed: Lanes = 0.0
+    projection: Lanes = 0.0
+
+
+class ZoneState(State):
+    """Nodes that are joined by lines balance as one zone."""
+
+    surplus_kw: Lanes = 0.0
+    """Supply minus demand so far. It comes first, so that its slot is the zone's."""
+    upward_flexibility_kw: Lanes = 0.0
+    """How much more the zone could take for the length of a reserve call."""
+    downward_flexibility_kw: Lanes = 0.0
+    """How much less it could do with."""
+    unserved_kw: Lanes = 0.0
+    waste_kw: Lanes = 0.0
+
+
+COST_ITEMS = CostItems.names
+MEASURES = Totals.names[len(COST_ITEMS) :]
+# The items that price a failure, as opposed to running the site.
+PENALTY_ITEMS = (
     "discomfort",
     "unserved",
     "waste",
     "reserve_penalty",
     "network",
     "cover",
-)
-# The items that price a failure, as opposed to running the site.
-PENALTY_ITEMS = ("discomfort", "unserved", "waste", "reserve_penalty", "network", "cover")
-MEASURES = (
-    "co2_kg",
-    "discomfort_c_h",
-    "unserved_kwh",
-    "waste_kwh",
-    "curtailed_kwh",
-    "imbalance_kwh",
-    "called_kwh",
-    "delivered_kwh",
-    "losses_kwh",
-    "overload_kwh",
-    "voltage_violation_pu_h",
-    "network_violation",
-    "flow_failed",
-    "projection",
+    "soft_limit",
 )
 
-CLOCK = State("step step_of_day day_of_week day_sin day_cos weekend")
-TOTALS = State(" ".join(COST_ITEMS + MEASURES))
 CLOCK_SLOT = FIRST_FREE_SLOT
-TOTALS_SLOT = CLOCK_SLOT + len(CLOCK.fields)
+TOTALS_SLOT = CLOCK_SLOT + len(Clock.names)
 COSTS_END = TOTALS_SLOT + len(COST_ITEMS)
-TOTALS_END = TOTALS_SLOT + len(TOTALS.fields)
+TOTALS_END = TOTALS_SLOT + len(Totals.names)
 
-# Nodes joined by lines balance as one zone. `surplus_kw` is supply minus demand so far;
-# the rooms say how much more, or less, the zone could take for the length of a reserve call.
-ZONE = State("surplus_kw room_up_kw room_down_kw unserved_kw waste_kw")
-
-_clock_at, _totals_at, zone_at = CLOCK.at, TOTALS.at, ZONE.at
+_clock_at = Clock.reader()
+_totals_at = Totals.reader()
+zone_at = ZoneState.reader()
 
 
 @inlined
-def clock(row: Row) -> Record:
+def clock(row: Row) -> Clock:
     return _clock_at(row, CLOCK_SLOT)
 
 
 @inlined
-def totals(row: Row) -> Record:
+def totals(row: Row) -> Totals:
     return _totals_at(row, TOTALS_SLOT)

@@ -49,11 +49,14 @@ def open_site(
 
 class EpisodeRunner:
     def __init__(self, site: Site, split: str | None, num_envs: int) -> None:
-        self.site, timeline = site, site.timeline
+        self.site = site
+        timeline = site.timeline
         self.split = split or timeline.default_split
         self.episodes = timeline.episodes(self.split)
         self._rows = [timeline.row(episode.start) for episode in self.episodes]
-        self.simulator = Simulator(site.scenario, site.plant, timeline.values, num_envs)
+        self.simulator = Simulator(
+            site.scenario, site.layout, site.plant, timeline.values, num_envs
+        )
         self.action_space = gym.spaces.Box(-1, 1, (len(site.scenario.actions),), np.float32)
         self.observation_space = gym.spaces.Box(
             -OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(site.observations),), np.float32
@@ -61,7 +64,8 @@ class EpisodeRunner:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> EpisodeRunner:
         """Copies share the data and the compiled scenario, which never change."""
-        shared = (self.site.scenario, self.site.plant, self.site.timeline.values, self.episodes)
+        site = self.site
+        shared = site.scenario, site.layout, site.plant, site.timeline.values, self.episodes
         memo.update({id(each): each for each in shared})
         twin = object.__new__(EpisodeRunner)
         vars(twin).update(copy.deepcopy(vars(self), memo))
@@ -86,8 +90,10 @@ class EpisodeRunner:
         self.simulator.start(np.asarray(envs, int), rows, keys)
 
     def view(self, env: int) -> View:
-        simulator, timeline = self.simulator, self.site.timeline
-        first, now = timeline.first_real_row, simulator.batch.first_rows[env] + simulator.steps[env]
+        simulator = self.simulator
+        timeline = self.site.timeline
+        first = timeline.first_real_row
+        now = simulator.batch.first_rows[env] + simulator.steps[env]
         past = timeline.values[first : int(now)]
         past.flags.writeable = False
         return view_of(simulator, env, (timeline.start + first * self.site.scenario.step, past))

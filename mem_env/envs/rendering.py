@@ -8,9 +8,14 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from mem_env.envs.view import View
+from mem_env.primitives import Storage, ThermalMass
 
 _COLOURS = {"electricity": "#e69f00", "heat": "#d55e00", "cold": "#0072b2"}
-_ROW, _WIDTH, _CENTRE, _BAR, _MOST_ROWS = 16, 800, 370, 110, 120
+_ROW = 16
+_WIDTH = 800
+_CENTRE = 370
+_BAR = 110
+_MOST_ROWS = 120
 
 
 def _title(view: View, ledger: Mapping[str, float]) -> str:
@@ -20,11 +25,6 @@ def _title(view: View, ledger: Mapping[str, float]) -> str:
     return f"{scenario.name}: {when}. Last step: {cost:,.2f} {scenario.currency}"
 
 
-def _whole(view: View, device: str) -> str:
-    """The parts of a split group are shown as one."""
-    return device if device in view.scenario.file.devices else device.rpartition("_")[0]
-
-
 def _flows(view: View, ledger: Mapping[str, float]) -> dict[str, dict[str, float]]:
     """Power fed in by each device, by carrier."""
     scenario = view.scenario
@@ -32,7 +32,7 @@ def _flows(view: View, ledger: Mapping[str, float]) -> dict[str, dict[str, float
     for name, kw in ledger.items():
         if name.startswith("flow."):
             _, device, node = name.split(".")
-            flows[scenario.nodes[node].carrier][_whole(view, device)] += kw
+            flows[scenario.nodes[node].carrier][scenario.name_in_file(device)] += kw
     if scenario.network and scenario.network.is_ac:
         flows["electricity"]["line losses"] -= ledger["losses_kwh"] / scenario.step_h
     for zone in scenario.zones:
@@ -42,19 +42,21 @@ def _flows(view: View, ledger: Mapping[str, float]) -> dict[str, dict[str, float
 
 
 def _levels(view: View, ledger: Mapping[str, float]) -> dict[str, str]:
-    parts, levels = defaultdict(list), {}
-    for name in view.scenario.devices:
-        parts[_whole(view, name)].append(name)
-    for whole, names in parts.items():
-        devices = [view.scenario.devices[name] for name in names]
-        if f"{names[0]}.temperature_c" in ledger:
-            degrees = [ledger[f"{name}.temperature_c"] for name in names]
+    parts = defaultdict(list)
+    for each in view.scenario.primitives.values():
+        if isinstance(each, Storage | ThermalMass):
+            whole = view.scenario.name_in_file(each.device)
+            parts[whole + each.name.removeprefix(each.device)].append(each)
+    levels = {}
+    for name, group in parts.items():
+        if f"{group[0].name}.temperature_c" in ledger:
+            degrees = [ledger[f"{each.name}.temperature_c"] for each in group]
             ends = dict.fromkeys(f"{each:.1f}" for each in (min(degrees), max(degrees)))
-            levels[whole] = f"{' to '.join(ends)} °C"
-        elif devices[0].type == "storage":
-            energy = sum(ledger[f"{name}.energy_kwh"] for name in names)
-            capacity = sum(device.capacity_kwh * device.count for device in devices)
-            levels[whole] = f"{energy:,.0f} of {capacity:,.0f} kWh"
+            levels[name] = f"{' to '.join(ends)} °C"
+        else:
+            energy = sum(each.stored_kwh(ledger) for each in group)
+            capacity = sum(each.capacity_kwh.most for each in group if isinstance(each, Storage))
+            levels[name] = f"{energy:,.0f} of {capacity:,.0f} kWh"
     return levels
 
 
@@ -69,7 +71,8 @@ def as_text(view: View, ledger: Mapping[str, float]) -> str:
 
 
 def as_picture(view: View, ledger: Mapping[str, float]) -> NDArray[np.uint8]:
-    carriers, levels = _flows(view, ledger), _levels(view, ledger)
+    carriers = _flows(view, ledger)
+    levels = _levels(view, ledger)
     rows = min(max(sum(len(flows) + 2 for flows in carriers.values()), len(levels) + 2), _MOST_ROWS)
     image = Image.new("RGB", (_WIDTH, _ROW * (rows + 2)), "white")
     draw = ImageDraw.Draw(image)

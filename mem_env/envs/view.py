@@ -12,20 +12,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from mem_env.components.converter import Converter
 from mem_env.core.fields import Signal
+from mem_env.core.layout import Layout
+from mem_env.envs.aliases import ViewAliases
 from mem_env.errors import InputError, suggest
 from mem_env.markets.day_ahead import HOURS
+from mem_env.primitives import Converter
 from mem_env.scenario.model import Scenario
-from mem_env.simulation.compiler import Plant
 from mem_env.simulation.draws import OUTAGE
+from mem_env.simulation.plant import Plant
 from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, STEP_SLOT, Simulator
 
 Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class View(ViewAliases):
     """A copy of all that is known now, and of nothing else.
 
     The view of a batch puts the environment first in every array. Arrays over time end with the
@@ -37,6 +39,7 @@ class View:
     """The Gymnasium observation."""
     steps_left: Any
     """Steps until the episode ends, the coming one included."""
+    _layout: Layout
     _plant: Plant
     _row: Array
     _forecasts: Array
@@ -70,10 +73,10 @@ class View:
     @cached_property
     def state(self) -> Mapping[str, Any]:
         """The ledger of the last step without its flows, and what limits each converter now."""
-        layout = self.scenario.layout
+        layout = self._layout
         slots = dict(layout.reported)
-        for name in self.scenario.devices_of(Converter):
-            for field in ("available", "locked_steps", "starts_today"):
+        for name in self.scenario.primitives_of(Converter):
+            for field in ("available", "locked_steps", "starts_today", "cap_kw"):
                 slots[f"{name}.{field}"] = layout.slots[f"{name}.{field}"]
         return dict(zip(slots, self._row.T[list(slots.values())], strict=True))
 
@@ -87,11 +90,17 @@ class View:
             if name not in scenario.hidden_series
         }
 
-    def expected(self, signal: Signal) -> Array:
-        """The forecast of a key that may be a number or a series, such as a load's `demand_kw`."""
+    def expected(self, signal: Signal | float) -> Array:
+        """The forecast of a key that may be a number or a series.
+
+        Args:
+            signal: The key's value, such as a load's `demand_kw`.
+        """
+        if not isinstance(signal, Signal):
+            return np.full(self._forecasts.shape[:-1], signal)
         if signal.series is None:
-            return np.full(self._forecasts.shape[:-1], signal.scale)
-        return signal.scale * self.forecast[signal.series]
+            return np.full(self._forecasts.shape[:-1], signal.evaluate({}))
+        return signal.evaluate(self.forecast)
 
     def _known_past(self) -> tuple[datetime, Array]:
         if self._past is None:
@@ -99,27 +108,28 @@ class View:
         return self._past
 
     def history(self, name: str) -> pd.Series:
-        """The true values of a series up to the last step, from before the episode too."""
-        (start, values), names = self._known_past(), self.scenario.series_names
+        """The true values of the series `name` up to the last step, from before the episode too."""
+        start, values = self._known_past()
+        names = self.scenario.series_names
         if name not in names:
             raise InputError(f"There is no series {name!r}. {suggest(name, names)}")
         index = pd.date_range(start, periods=len(values), freq=self.scenario.step)
         return pd.Series(values[:, names.index(name)], index, name=name, copy=True)
 
     def limits(self, name: str) -> tuple[float, float]:
-        """The physical range of a series, such as 0 to 1 for a share. Ends may be infinite."""
+        """The physical range of the series `name`, such as 0 to 1. Ends may be infinite."""
         model = self._plant.forecasts[self.scenario.series_names.index(name)]
         return float(model["low"]), float(model["high"])
 
     def with_forecast(self, forecasts: Mapping[str, ArrayLike]) -> View:
-        """This view with other forecasts of some series. The observation stays as it is."""
+        """This view with other `forecasts`, by series. The observation stays as it is."""
         changed = self._forecasts.copy()
         for name, values in forecasts.items():
             changed[..., self.scenario.series_names.index(name)] = values
         return replace(self, _forecasts=changed)
 
     def _slot(self, name: str) -> Any:
-        slot = self.scenario.layout.slots.get(name)
+        slot = self._layout.slots.get(name)
         return self._row[..., slot or 0][()]
 
     @property
@@ -134,7 +144,8 @@ class View:
 
     def _steps_from_midnight(self) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         """For each lead, the step counted from today's start, and whether it is committed."""
-        scenario, now = self.scenario, np.asarray(self.step_of_day)[..., None]
+        scenario = self.scenario
+        now = np.asarray(self.step_of_day)[..., None]
         steps = now + np.arange(scenario.forecast_steps)
         if scenario.day_ahead is None:
             return steps, steps < 0
@@ -142,7 +153,7 @@ class View:
         return steps, steps < days * scenario.steps_per_day
 
     def _hourly_nominations(self) -> Array:
-        first = self.scenario.layout.slots["nominations.h0"]
+        first = self._layout.slots["nominations.h0"]
         return self._row[..., first : first + 2 * HOURS]
 
     @cached_property
@@ -159,7 +170,8 @@ class View:
     @cached_property
     def offered_kw(self) -> Array:
         """Reserve to hold by lead, NaN where no offer stands. At the gate, tomorrow's default."""
-        scenario, (steps, committed) = self.scenario, self._steps_from_midnight()
+        scenario = self.scenario
+        steps, committed = self._steps_from_midnight()
         if scenario.reserve is None:
             return np.zeros(steps.shape)
         today, tomorrow = (
@@ -176,6 +188,10 @@ class View:
         """The set-points that, at the gate, bid 24 hourly imports and a reserve offer.
 
         Empty unless the scenario has a day-ahead market and `bids="agent"`.
+
+        Args:
+            nominations_kw: Tomorrow's mean net import in each hour.
+            reserve_kw: Tomorrow's reserve offer. Left out, the default stands.
         """
         scenario = self.scenario
         if scenario.bids != "agent" or scenario.day_ahead is None:
@@ -186,9 +202,9 @@ class View:
             bids["reserve.offset_kw"] = np.asarray(reserve_kw) - scenario.reserve.default_kw
         return bids
 
-    def imagine(self, steps: int) -> Imagined:
-        """A simulation from this state, in which the forecasts come true."""
-        return Imagined(self, steps)
+    def simulate(self, steps: int) -> Simulation:
+        """A simulation of so many `steps` from this state, in which the forecasts come true."""
+        return Simulation(self, steps)
 
 
 def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
@@ -198,6 +214,7 @@ def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
         simulator.scenario,
         simulator.batch.observations[pick].copy(),
         (simulator.episode_steps - simulator.steps[pick]).astype(int)[()],
+        simulator.layout,
         simulator.plant,
         simulator.rows() if env is None else simulator.row(env),
         simulator.forecasts(env),
@@ -205,32 +222,42 @@ def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
     )
 
 
-class Imagined:
-    """Takes and gives the shapes of the view it came from."""
+class Simulation:
+    """From `View.simulate`. It takes and gives the shapes of that view.
+
+    Args:
+        view: The state to start from, and the forecasts that come true.
+        steps: How many steps it can take.
+    """
 
     def __init__(self, view: View, steps: int) -> None:
         if steps < 1:
-            raise InputError(f"imagine needs 1 step or more, not {steps}.")
+            raise InputError(f"simulate needs 1 step or more, not {steps}.")
         self._steps_left = steps
-        scenario, self._is_single = view.scenario, view._row.ndim == 1
+        scenario = view.scenario
+        self._is_single = view._row.ndim == 1
         rows = np.atleast_2d(view._row).copy()
         forecasts = view._forecasts.reshape(
             len(rows), scenario.forecast_steps, -1 if view._forecasts.size else 0
         )
-        horizon, day = scenario.forecast_steps, scenario.steps_per_day
+        horizon = scenario.forecast_steps
+        day = scenario.steps_per_day
         leads = np.arange(steps + horizon + 2)
         leads = np.where(leads < horizon, leads, horizon - day + (leads - horizon) % day)
         series = np.ascontiguousarray(np.concatenate(forecasts[:, leads]))
 
         plant = view._plant
-        rules, market = plant.rules.copy(), plant.day_ahead.copy()
-        models, needed = plant.forecasts.copy(), plant.baseline_forecasts.copy()
-        rules["episode_steps"], market["has_prices"] = steps, False
+        rules = plant.rules.copy()
+        market = plant.day_ahead.copy()
+        models = plant.forecasts.copy()
+        needed = plant.baseline_forecasts.copy()
+        rules["episode_steps"] = steps
+        market["has_prices"] = False
         models["is_exact"] = needed["is_exact"] = True
         plant = plant._replace(
             rules=rules, day_ahead=market, forecasts=models, baseline_forecasts=needed
         )
-        self._simulator = simulator = Simulator(scenario, plant, series, len(rows))
+        self._simulator = simulator = Simulator(scenario, view._layout, plant, series, len(rows))
         simulator.batch.first_rows[:] = np.arange(len(rows)) * len(leads)
         outages = np.flatnonzero(plant.channels["kind"] == OUTAGE)
         offer = np.maximum(view._slot("reserve.next_offer_kw"), 1e-300)
@@ -239,24 +266,27 @@ class Imagined:
             if scenario.reserve:
                 simulator.draws(env)[0, rules["call_channel"][0]] = called_share
         rows[:, STEP_SLOT] = 0
+        rows[:, view._layout.slots["clock.steps_beyond"]] += view.steps_left - steps
         simulator.refresh(rows)
 
     @property
     def observation(self) -> NDArray[np.float32]:
+        """The Gymnasium observation of the simulated state."""
         return self._simulator.batch.observations[0 if self._is_single else slice(None)].copy()
 
     def view(self) -> View:
+        """What a controller would see in the simulated state."""
         return view_of(self._simulator, 0 if self._is_single else None)
 
     def read(self, name: str) -> Any:
-        """One entry of `View.state`, without the work of a whole view."""
-        values = self._simulator.column(self._simulator.scenario.layout.reported[name])
+        """The entry `name` of `View.state`, without the work of a whole view."""
+        values = self._simulator.column(self._simulator.layout.reported[name])
         return values[0] if self._is_single else values
 
     def step(self, action: ArrayLike) -> Any:
-        """Returns the cost."""
+        """Play `action` for one step, and return the cost."""
         if not self._steps_left:
-            raise InputError("All imagined steps are taken. Ask imagine for more.")
+            raise InputError("All steps of this simulation are taken. Ask simulate for more.")
         costs = self._simulator.step(np.asarray(action)[None] if self._is_single else action)
         self._steps_left -= 1
         return costs[0] if self._is_single else costs

@@ -1,6 +1,7 @@
 """Markets at the grid connection. Each file holds a market's keys and its settlement."""
 
 from mem_env.core.fields import Table
+from mem_env.core.names import DeviceName
 from mem_env.markets.day_ahead import DayAhead
 from mem_env.markets.demand_response import DemandResponse
 from mem_env.markets.reserve import Reserve
@@ -9,7 +10,7 @@ from mem_env.markets.reserve import Reserve
 class Market(Table):
     """The markets that the site takes part in."""
 
-    grid: str
+    grid: DeviceName
     """The grid device that is metered. Its price is the day-ahead price."""
     day_ahead: DayAhead | None = None
     """Hourly nominations and imbalance settlement."""

@@ -4,48 +4,64 @@ Buildings take what holds them at the edge of their band. Each unmetered zone is
 converters in the order of the file, at their full-load ratios, so a CHP unit follows its heat.
 """
 
-from mem_env.components.building import steady_heat
-from mem_env.components.conversion import output_factor
-from mem_env.components.converter import Converter
-from mem_env.components.pipe import Pipe
+from collections.abc import Sequence
+from typing import Any
+
 from mem_env.core.lanes import Lanes, Row, any_of
 from mem_env.core.layout import Layout
-from mem_env.core.records import ZERO_SLOT, Record, Records, clip, inlined, parameters, value
-
-SUPPLIER = parameters(
-    "per_full_kw input full_0 full_1 full_2 base_factor",
-    "zone input_zone zone_0 zone_1 zone_2",
-    signals="factor_change",
-)
+from mem_env.core.records import ZERO_SLOT, Parameters, Records, SignalSlot, clip, inlined, value
+from mem_env.primitives import Converter
+from mem_env.primitives.conversion import output_factor
+from mem_env.primitives.thermal_mass import steady_heat
 
 
-def compile_suppliers(layout: Layout) -> None:
-    scenario = layout.scenario
-    units: list[Converter] = []
-    for device in scenario.devices.values():
-        if isinstance(device, Pipe):
-            units.append(device.as_converter())
-        elif isinstance(device, Converter):
-            units += [device, device.cooling_mode()] if device.reverse else [device]
-    for zone in scenario.zones_downstream_first:
-        if zone is scenario.market_zone:
-            continue
-        for unit in list(units):
-            full = dict(zip(unit.output_kw, unit.outputs[:, -1, -1] * unit.count, strict=True))
-            if not (served := sum(kw for node, kw in full.items() if node in zone.nodes)):
+class SupplierParameters(Parameters):
+    """A converter at full load."""
+
+    zone: int
+    per_full_kw: float
+    """1 / what it then gives to `zone`."""
+    input_zone: int
+    input: float
+    zone_0: int
+    zone_1: int
+    zone_2: int
+    full_0: float
+    full_1: float
+    full_2: float
+    base_factor: float
+    factor_change: SignalSlot
+
+
+def compile_suppliers(
+    layout: Layout, converters: Sequence[Converter], zones: Sequence[Sequence[str]]
+) -> None:
+    """`zones` holds the nodes of each unmetered zone, those downstream first."""
+    waiting = {unit.name: unit for unit in converters}
+    for nodes in zones:
+        for unit in list(waiting.values()):
+            full = unit.outputs[:, -1, -1].tolist()
+            served = sum(kw for node, kw in zip(unit.output_kw, full, strict=True) if node in nodes)
+            if not served:
                 continue
-            units.remove(unit)
-            layout.add(
-                SUPPLIER,
-                zone=layout.zone(zone.name),
+            del waiting[unit.name]
+            compiled = layout.record_of(unit.name)
+            full += [0.0, 0.0]
+            record = SupplierParameters(
+                zone=layout.zone(nodes[0]),
                 per_full_kw=1 / served,
-                input=unit.input_kw[-1] * unit.count,
-                input_zone=ZERO_SLOT if unit.input in scenario.fuels else layout.zone(unit.input),
-                base_factor=1 - unit.output_change_per_c * unit.rated_outdoor_c,
-                factor_change=layout.signal(unit.outdoor_c or 0.0, unit.output_change_per_c),
-                **{f"zone_{index}": layout.zone(node) for index, node in enumerate(full)},
-                **{f"full_{index}": kw for index, kw in enumerate(full.values())},
+                input_zone=compiled.input_zone,
+                input=compiled.max_input,
+                zone_0=compiled.zone_0,
+                zone_1=compiled.zone_1,
+                zone_2=compiled.zone_2,
+                full_0=full[0],
+                full_1=full[1],
+                full_2=full[2],
+                base_factor=compiled.base_factor,
+                factor_change=compiled.factor_change,
             )
+            layout.add(record)
 
 
 @inlined
@@ -55,22 +71,22 @@ def _draw_demand(loads: Records, row: Row) -> None:
 
 
 @inlined
-def expected_import(plant: Record, row: Row, metered_zone: int) -> Lanes:
+def expected_import(plant: Any, row: Row, metered_zone: int) -> Lanes:
     """`row` is a scratch row that holds one step's forecasts."""
     for zone in plant.zones:
         row[zone.slot] = 0.0
-    _draw_demand(plant.loads, row)
+    _draw_demand(plant.demands, row)
     _draw_demand(plant.curtailables, row)
     _draw_demand(plant.shiftables, row)
-    for renewable in plant.renewables:
-        row[renewable.zone] += max(value(renewable.available, row), 0.0)
-    for house in plant.buildings:
-        heat = steady_heat(house, row)
-        row[house.zone] -= max(heat, 0.0)
-        row[house.cooling_zone] += min(heat, 0.0)
+    for source in plant.sources:
+        row[source.zone] += max(value(source.available, row), 0.0)
+    for mass in plant.thermal_masses:
+        heat = steady_heat(mass, row)
+        row[mass.zone] -= max(heat, 0.0)
+        row[mass.cooling_zone] += min(heat, 0.0)
     for unit in plant.suppliers:
         if any_of(row[unit.zone] < 0):
-            factor = output_factor(unit, row)
+            factor = output_factor(unit.base_factor, unit.factor_change, row)
             load = clip(-row[unit.zone] * unit.per_full_kw / factor, 0.0, 1.0)
             if unit.input_zone != ZERO_SLOT:
                 row[unit.input_zone] -= load * unit.input

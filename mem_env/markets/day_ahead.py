@@ -4,22 +4,49 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from mem_env.core.actions import ActionEntry
 from mem_env.core.fields import NonNegative, Signal, Table, WrongKeyError
 from mem_env.core.lanes import WIDTH, Lanes, Mask, Row, floor, gather, lane_numbers, where
 from mem_env.core.layout import Layout
 from mem_env.core.ledger import clock, totals
-from mem_env.core.records import Record, Records, State, clip, inlined, parameters, value
+from mem_env.core.observations import ObservationEntry
+from mem_env.core.records import Parameters, Records, SignalSlot, State, clip, inlined, value
+from mem_env.primitives import GridExchange
 
 HOURS = 24
-DAY_AHEAD = parameters(
-    "gate_step margin max_import max_export",
-    "slot hours_slot import_slot steps_per_hour first_bid",
-    "agent_bids has_prices is_single",
-    "price short_price long_price",
-)
-# `next_*` holds for the coming step; the rest is what the last step settled.
-STATE = State("at_gate next_nominated_kw next_called_kw nominated_kw called_kw imbalance_kw")
-day_ahead_at = STATE.at
+
+
+class DayAheadParameters(Parameters):
+    slot: int
+    hours_slot: int
+    """The first of 48 slots, with the nominations for today and tomorrow."""
+    import_slot: int
+    steps_per_hour: int
+    first_bid: int
+    gate_step: float
+    margin: float
+    max_import: float
+    max_export: float
+    agent_bids: bool
+    has_prices: bool
+    is_single: bool
+    price: SignalSlot
+    short_price: SignalSlot
+    long_price: SignalSlot
+
+
+class DayAheadState(State):
+    """`next_*` holds for the coming step. The rest is what the last step settled."""
+
+    at_gate: Lanes = 0.0
+    next_nominated_kw: Lanes = 0.0
+    next_called_kw: Lanes = 0.0
+    nominated_kw: Lanes = 0.0
+    called_kw: Lanes = 0.0
+    imbalance_kw: Lanes = 0.0
+
+
+day_ahead_at = DayAheadState.reader()
 
 
 class DayAhead(Table):
@@ -48,37 +75,47 @@ class DayAhead(Table):
             raise WrongKeyError("short_price", "give both short_price and long_price, or neither")
         return self
 
-    def compile(self, layout: Layout) -> None:
-        scenario = layout.scenario
-        name, grid = scenario.market_grid
-        low, high = -grid.max_export_kw * grid.count, grid.max_import_kw * grid.count
-        layout.add(
-            DAY_AHEAD,
-            slot=layout.state("market", STATE, report="nominated_kw called_kw imbalance_kw"),
-            hours_slot=layout.state("nominations", State(" ".join(f"h{h}" for h in range(48)))),
-            import_slot=layout.slots[f"{name}.import_kw"],
-            gate_step=scenario.steps_in(self.gate_hour),
-            steps_per_hour=scenario.steps_in(1),
+    def bids(self, grid: GridExchange) -> list[ActionEntry]:
+        """The actions that are read at the gate, if the agent bids."""
+        low, high = grid.range_kw
+        names = (f"nomination.offset_{hour:02d}_kw" for hour in range(HOURS))
+        return [ActionEntry(name, "kW", low - high, 0.0, high - low, 0.0) for name in names]
+
+    def observations(self, grid: GridExchange) -> list[ObservationEntry]:
+        return [
+            ObservationEntry.between("market.at_gate", "1", 0, 1),
+            ObservationEntry.between("market.next_nominated_kw", "kW", *grid.range_kw),
+        ]
+
+    def compile(self, layout: Layout, grid: GridExchange, first_bid: int | None) -> None:
+        """`first_bid` is the place of its bids in the action, if the agent bids."""
+        steps_per_hour = round(1 / layout.step_h)
+        hours = [layout.slot(f"nominations.h{hour}") for hour in range(2 * HOURS)]
+        reported = "nominated_kw", "called_kw", "imbalance_kw"
+        record = DayAheadParameters(
+            slot=layout.state("market", DayAheadState(), reported),
+            hours_slot=hours[0],
+            import_slot=layout.slots[f"{grid.name}.import_kw"],
+            gate_step=self.gate_hour * steps_per_hour,
+            steps_per_hour=steps_per_hour,
             margin=self.imbalance_margin,
-            max_import=high,
-            max_export=-low,
-            first_bid=len(layout.actions),
-            agent_bids=scenario.bids == "agent",
+            max_import=grid.max_import_kw.most,
+            max_export=grid.max_export_kw.most,
+            first_bid=first_bid or 0,
+            agent_bids=first_bid is not None,
             has_prices=self.short_price is not None,
             is_single=self.pricing == "single",
             price=layout.signal(grid.price),
-            short_price=layout.signal(self.short_price or 0.0),
-            long_price=layout.signal(self.long_price or self.short_price or 0.0),
+            short_price=layout.signal(self.short_price),
+            long_price=layout.signal(self.long_price or self.short_price),
         )
-        layout.observe("market.at_gate", "1", 0, 1)
-        layout.observe("market.next_nominated_kw", "kW", low, high)
-        if scenario.bids == "agent":
-            for hour in range(HOURS):
-                layout.bid(f"nomination.offset_{hour:02d}_kw", high - low)
+        layout.add(record)
 
 
 @inlined
-def take_nominations(market: Record, row: Row, actions: Records, action_at: Lanes) -> None:
+def take_nominations(
+    market: DayAheadParameters, row: Row, actions: Records, action_at: Lanes
+) -> None:
     """At the gate, add the agent's offsets to tomorrow's baseline."""
     span = (market.max_import + market.max_export) * day_ahead_at(row, market.slot).at_gate
     for hour in range(HOURS):
@@ -88,10 +125,11 @@ def take_nominations(market: Record, row: Row, actions: Records, action_at: Lane
 
 
 @inlined
-def settle_imbalance(market: Record, row: Row, step_h: float) -> None:
+def settle_imbalance(market: DayAheadParameters, row: Row, step_h: float) -> None:
     """The grid has billed metered energy at the day-ahead price; this adds the difference."""
     state = day_ahead_at(row, market.slot)
-    state.nominated_kw, state.called_kw = state.next_nominated_kw, state.next_called_kw
+    state.nominated_kw = state.next_nominated_kw
+    state.called_kw = state.next_called_kw
     deviation = row[market.import_slot] - (state.nominated_kw - state.called_kw)
     price = value(market.price, row)
     if not market.has_prices:
@@ -109,16 +147,17 @@ def settle_imbalance(market: Record, row: Row, step_h: float) -> None:
 
 
 @inlined
-def start_market_day(market: Record, row: Row, midnight: Mask) -> None:
+def start_market_day(market: DayAheadParameters, row: Row, midnight: Mask) -> None:
     for today in range(market.hours_slot, market.hours_slot + HOURS):
         row[today] = where(midnight, row[today + HOURS], row[today])
         row[today + HOURS] = where(midnight, 0.0, row[today + HOURS])
 
 
 @inlined
-def announce_nomination(market: Record, row: Row, block: Records) -> None:
+def announce_nomination(market: DayAheadParameters, row: Row, block: Records) -> None:
     """`block` is the array that `row` points into."""
-    state, step_of_day = day_ahead_at(row, market.slot), clock(row).step_of_day
+    state = day_ahead_at(row, market.slot)
+    step_of_day = clock(row).step_of_day
     state.at_gate = step_of_day == market.gate_step
     place = floor(step_of_day / market.steps_per_hour) * WIDTH + lane_numbers()
     state.next_nominated_kw = gather(block, place, market.hours_slot * WIDTH)

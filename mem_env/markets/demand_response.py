@@ -1,20 +1,32 @@
 """Demand-response events: when they are called, and what they pay."""
 
+from collections.abc import Sequence
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mem_env.components.flexible import flexible_at
 from mem_env.core.fields import NonNegative, Share, Table
-from mem_env.core.lanes import Lanes, Row
+from mem_env.core.lanes import Row
 from mem_env.core.layout import Layout
 from mem_env.core.ledger import totals
-from mem_env.core.records import TOLERANCE, Record, Records, inlined, parameters
+from mem_env.core.records import TOLERANCE, Parameters, Records, inlined
+from mem_env.primitives import FlexibleDemand
+from mem_env.primitives.cost_terms import add_summands, weighted_sum
 
 EVENT_SERIES = "demand_response_event"
 NOTICE_H = 24
-DEMAND_RESPONSE = parameters("payment required_share", "event_slot paid_slot")
+
+
+class DemandResponseParameters(Parameters):
+    payment: float
+    event_slot: int
+    paid_slot: int
+    first_summand: int
+    """The summands give what is served beyond the share that an event allows."""
+    end_summand: int
 
 
 class DemandResponse(Table):
@@ -32,38 +44,36 @@ class DemandResponse(Table):
     history_days: int = Field(30, ge=1, le=60)
     """How far back those prices go."""
 
+    EVENT_SERIES: ClassVar[str] = EVENT_SERIES
+    """The name of the series that is 1 during an event."""
+
     def events(self, price: NDArray[np.float64], steps_per_day: int) -> NDArray[np.float64]:
         past = pd.Series(price).shift(steps_per_day + 1)
         window = past.rolling(self.history_days * steps_per_day, min_periods=steps_per_day)
         return (price > window.quantile(self.quantile).to_numpy()).astype(float)
 
-    def compile(self, layout: Layout) -> None:
-        layout.reported["demand_response.paid"] = paid = layout.slot("demand_response.paid")
-        layout.add(
-            DEMAND_RESPONSE,
+    def compile(self, layout: Layout, loads: Sequence[FlexibleDemand]) -> None:
+        allowed = 1 - self.required_share + TOLERANCE
+        summands = [
+            (layout.slots[f"{load.name}.{entry}"], weight)
+            for load in loads
+            for entry, weight in (("served_kw", 1.0), ("demand_kw", -allowed))
+        ]
+        first, end = add_summands(layout, summands)
+        record = DemandResponseParameters(
             payment=self.payment_per_h,
-            required_share=self.required_share,
             event_slot=layout.slots[f"series.{EVENT_SERIES}"],
-            paid_slot=paid,
+            paid_slot=layout.report("demand_response.paid"),
+            first_summand=first,
+            end_summand=end,
         )
-
-
-@inlined
-def _demand_and_served(loads: Records, row: Row) -> tuple[Lanes, Lanes]:
-    demand = served = 0.0
-    for load in loads:
-        if load.sheds_for_events:
-            demand += flexible_at(row, load.slot).demand_kw
-            served += flexible_at(row, load.slot).served_kw
-    return demand, served
+        layout.add(record)
 
 
 @inlined
 def settle_event(
-    market: Record, curtailables: Records, shiftables: Records, row: Row, step_h: float
+    market: DemandResponseParameters, summands: Records, row: Row, step_h: float
 ) -> None:
-    cut_demand, cut_served = _demand_and_served(curtailables, row)
-    shift_demand, shift_served = _demand_and_served(shiftables, row)
-    allowed = (1 - market.required_share + TOLERANCE) * (cut_demand + shift_demand)
-    row[market.paid_slot] = (row[market.event_slot] > 0) & (cut_served + shift_served <= allowed)
+    excess = weighted_sum(summands, market.first_summand, market.end_summand, row)
+    row[market.paid_slot] = (row[market.event_slot] > 0) & (excess <= 0)
     totals(row).demand_response -= row[market.paid_slot] * market.payment * step_h

@@ -1,6 +1,7 @@
 """Power flow in the kernel: DC by distribution factors, AC by backward-forward sweep."""
 
-import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,24 +11,75 @@ from mem_env.core.ledger import totals
 from mem_env.core.records import (
     ONE_SLOT,
     TOLERANCE,
-    Record,
+    Parameters,
     Records,
     State,
     Tables,
     inlined,
-    parameters,
     shared,
 )
 from mem_env.networks.topology import Network
+from mem_env.primitives.base import Port
 
-NETWORK = parameters("source_pu low_pu high_pu overload_cost voltage_cost", "zone ptdf", "is_ac")
-TAP = parameters("share kvar_share", "slot bus_slot")
-# For AC flow, a bus carries the line that feeds it.
-BUS = parameters("resistance reactance direction", "slot parent_slot line_slot")
-LINE = parameters("rating per_rating", "slot")
-BUS_STATE = State("p q v_re v_im i_re i_im voltage_pu")
-LINE_STATE = State("flow_kw loss_kw current_kva loading")
-_bus_at, _line_at = BUS_STATE.at, LINE_STATE.at
+
+class NetworkParameters(Parameters):
+    zone: int
+    ptdf: int
+    source_pu: float
+    low_pu: float
+    high_pu: float
+    overload_cost: float
+    voltage_cost: float
+    is_ac: bool
+
+
+class TapParameters(Parameters):
+    """The share of a port's power that goes to one bus."""
+
+    slot: int
+    bus_slot: int
+    share: float
+    kvar_share: float
+
+
+class BusParameters(Parameters):
+    """For AC flow, a bus carries the line that feeds it."""
+
+    slot: int
+    parent_slot: int = 0
+    line_slot: int = 0
+    resistance: float = 0.0
+    reactance: float = 0.0
+    direction: float = 0.0
+
+
+class LineParameters(Parameters):
+    slot: int
+    rating: float
+    per_rating: float
+
+
+class BusState(State):
+    """Power fed in, the complex voltage, and the complex current on the line that feeds it."""
+
+    p: Lanes = 0.0
+    q: Lanes = 0.0
+    v_re: Lanes = 0.0
+    v_im: Lanes = 0.0
+    i_re: Lanes = 0.0
+    i_im: Lanes = 0.0
+    voltage_pu: Lanes = 1.0
+
+
+class LineState(State):
+    flow_kw: Lanes = 0.0
+    loss_kw: Lanes = 0.0
+    current_kva: Lanes = 0.0
+    loading: Lanes = 0.0
+
+
+_bus_at = BusState.reader()
+_line_at = LineState.reader()
 
 MAX_SWEEPS = 100
 CONVERGED_PU = 1e-11
@@ -35,48 +87,48 @@ CONVERGED_PU = 1e-11
 COLLAPSED_PU = 0.3
 
 
-def compile_network(layout: Layout, network: Network) -> None:
-    rules, is_ac = network.rules, network.is_ac
-    line_slots, bus_slots = {}, []
+def compile_network(layout: Layout, network: Network, ports: Sequence[Port]) -> None:
+    """`ports` are those at the network's nodes."""
+    line_slots = {}
     for name, rating in zip(network.lines, network.ratings_kw, strict=True):
-        report = "flow_kw loading" + " loss_kw" * is_ac
-        line_slots[name] = layout.state(f"lines.{name}", LINE_STATE, report)
-        layout.add(LINE, slot=line_slots[name], rating=rating, per_rating=1 / rating)
-        if math.isfinite(rating):
-            layout.observe(f"lines.{name}.loading", "1", 0, 1)
+        reported = ["flow_kw", "loading", *(["loss_kw"] if network.is_ac else [])]
+        line_slots[name] = layout.state(f"lines.{name}", LineState(), reported)
+        layout.add(LineParameters(slot=line_slots[name], rating=rating, per_rating=1 / rating))
     impedances = dict(zip(network.lines, network.impedances, strict=True))
+    bus_slots = []
     for bus, line in network.feeding_line.items():
-        slot = layout.state(f"buses.{bus}", BUS_STATE, "voltage_pu" * is_ac, voltage_pu=1.0)
+        slot = layout.state(f"buses.{bus}", BusState(), ["voltage_pu"] if network.is_ac else [])
         bus_slots.append(slot)
-        if line is None or not is_ac:
-            layout.add(BUS, slot=slot)
-            continue
-        layout.add(
-            BUS,
-            slot=slot,
-            parent_slot=bus_slots[network.parent(bus)],
-            line_slot=line_slots[line],
-            direction=1 if network.lines[line].to == bus else -1,
-            resistance=impedances[line].real,
-            reactance=impedances[line].imag,
-        )
-        layout.observe(f"buses.{bus}.voltage_pu", "p.u.", *rules.voltage_pu)
-    nodes = layout.scenario.zone_of(network.buses[0]).nodes
-    for port in (port for port in layout.ports if port.node in nodes):
+        record = BusParameters(slot=slot)
+        if line is not None and network.is_ac:
+            record.parent_slot = bus_slots[network.parent(bus)]
+            record.line_slot = line_slots[line]
+            record.direction = 1 if network.lines[line].to == bus else -1
+            record.resistance = impedances[line].real
+            record.reactance = impedances[line].imag
+        layout.add(record)
+    for port in ports:
         shares = network.shares(port.node) * port.sign
         for index in np.flatnonzero(shares):
-            share, kvar = shares[index], shares[index] * port.kvar_per_kw
-            layout.add(TAP, slot=port.slot, bus_slot=bus_slots[index], share=share, kvar_share=kvar)
+            tap = TapParameters(
+                slot=layout.slots[port.entry],
+                bus_slot=bus_slots[index],
+                share=shares[index],
+                kvar_share=shares[index] * port.kvar_per_kw,
+            )
+            layout.add(tap)
+    rules = network.rules
     layout.add(
-        NETWORK,
-        zone=layout.zone(network.buses[0]),
-        ptdf=0 if is_ac else layout.table(network.ptdf.T.ravel()),
-        is_ac=is_ac,
-        source_pu=rules.source_pu,
-        low_pu=rules.voltage_pu[0],
-        high_pu=rules.voltage_pu[1],
-        overload_cost=rules.overload_cost,
-        voltage_cost=rules.voltage_cost,
+        NetworkParameters(
+            zone=layout.zone(network.buses[0]),
+            ptdf=0 if network.is_ac else layout.table(network.ptdf.T.ravel()),
+            is_ac=network.is_ac,
+            source_pu=rules.source_pu,
+            low_pu=rules.voltage_pu[0],
+            high_pu=rules.voltage_pu[1],
+            overload_cost=rules.overload_cost,
+            voltage_cost=rules.voltage_cost,
+        )
     )
 
 
@@ -92,7 +144,9 @@ def _gather_injections(taps: Records, buses: Records, row: Row) -> None:
 
 
 @inlined
-def _dc_flow(network: Record, buses: Records, lines: Records, tables: Tables, row: Row) -> None:
+def _dc_flow(
+    network: NetworkParameters, buses: Records, lines: Records, tables: Tables, row: Row
+) -> None:
     for line in lines:
         _line_at(row, line.slot).flow_kw = 0.0
     for index in range(1, len(buses)):
@@ -110,7 +164,8 @@ def _dc_flow(network: Record, buses: Records, lines: Records, tables: Tables, ro
 def _set_voltages(buses: Records, row: Row, voltage: float, chosen: Mask) -> None:
     for bus in buses:
         state = _bus_at(row, bus.slot)
-        state.v_re, state.v_im = where(chosen, voltage, state.v_re), where(chosen, 0.0, state.v_im)
+        state.v_re = where(chosen, voltage, state.v_re)
+        state.v_im = where(chosen, 0.0, state.v_im)
 
 
 @shared
@@ -122,7 +177,8 @@ def _sum_currents(buses: Records, row: Row) -> None:
         state.i_re = -(state.p * state.v_re + state.q * state.v_im) * per_square
         state.i_im = (state.q * state.v_re - state.p * state.v_im) * per_square
     for index in range(len(buses) - 1, 0, -1):
-        state, parent = _bus_at(row, buses[index].slot), _bus_at(row, buses[index].parent_slot)
+        state = _bus_at(row, buses[index].slot)
+        parent = _bus_at(row, buses[index].parent_slot)
         parent.i_re += state.i_re
         parent.i_im += state.i_im
 
@@ -132,7 +188,8 @@ def _drop_voltages(buses: Records, row: Row, unsettled: Mask) -> Lanes:
     """The forward sweep. Returns how far the voltages moved in all."""
     moved = 0.0
     for bus in buses[1:]:
-        state, parent = _bus_at(row, bus.slot), _bus_at(row, bus.parent_slot)
+        state = _bus_at(row, bus.slot)
+        parent = _bus_at(row, bus.parent_slot)
         v_re = parent.v_re - bus.resistance * state.i_re + bus.reactance * state.i_im
         v_im = parent.v_im - bus.resistance * state.i_im - bus.reactance * state.i_re
         moved += abs(v_re - state.v_re) + abs(v_im - state.v_im)
@@ -142,9 +199,10 @@ def _drop_voltages(buses: Records, row: Row, unsettled: Mask) -> Lanes:
 
 
 @inlined
-def _ac_flow(network: Record, buses: Records, row: Row) -> Lanes:
+def _ac_flow(network: NetworkParameters, buses: Records, row: Row) -> Lanes:
     """Returns the losses."""
-    unsettled, sweeps = row[ONE_SLOT] > 0, 0
+    unsettled = row[ONE_SLOT] > 0
+    sweeps = 0
     _set_voltages(buses, row, network.source_pu, unsettled)
     while any_of(unsettled) and sweeps < MAX_SWEEPS:
         _sum_currents(buses, row)
@@ -155,10 +213,12 @@ def _ac_flow(network: Record, buses: Records, row: Row) -> Lanes:
     _sum_currents(buses, row)
     losses = 0.0
     for bus in buses[1:]:
-        state, line = _bus_at(row, bus.slot), _line_at(row, bus.line_slot)
+        state = _bus_at(row, bus.slot)
+        line = _line_at(row, bus.line_slot)
         square = state.i_re * state.i_re + state.i_im * state.i_im
         arriving = state.v_re * state.i_re + state.v_im * state.i_im
-        line.loss_kw, line.current_kva = bus.resistance * square, sqrt(square)
+        line.loss_kw = bus.resistance * square
+        line.current_kva = sqrt(square)
         line.flow_kw = arriving + line.loss_kw if bus.direction > 0 else -arriving
         state.voltage_pu = sqrt(state.v_re * state.v_re + state.v_im * state.v_im)
         losses += line.loss_kw
@@ -167,9 +227,10 @@ def _ac_flow(network: Record, buses: Records, row: Row) -> Lanes:
 
 
 @inlined
-def solve_network(network: Record, plant: Record, row: Row, step_h: float) -> None:
+def solve_network(network: NetworkParameters, plant: Any, row: Row, step_h: float) -> None:
     """Find the flows, price violations, and take the losses from the zone."""
-    total, violation_pu = totals(row), 0.0
+    total = totals(row)
+    violation_pu = 0.0
     _gather_injections(plant.taps, plant.buses, row)
     if network.is_ac:
         losses = _ac_flow(network, plant.buses, row)
@@ -182,13 +243,15 @@ def solve_network(network: Record, plant: Record, row: Row, step_h: float) -> No
             )
     else:
         _dc_flow(network, plant.buses, plant.lines, plant.tables, row)
-    overload_kw, worst = 0.0, 0.0
+    overload_kw = 0.0
+    worst = 0.0
     for line in plant.lines:
         state = _line_at(row, line.slot)
         state.loading = state.current_kva * line.per_rating
         overload_kw += max(state.current_kva - line.rating, 0.0)
         worst = max(worst, state.loading)
-    total.overload_kwh, total.voltage_violation_pu_h = overload_kw * step_h, violation_pu * step_h
+    total.overload_kwh = overload_kw * step_h
+    total.voltage_violation_pu_h = violation_pu * step_h
     total.network_violation = (worst > 1 + TOLERANCE) | (violation_pu > TOLERANCE)
     total.network = (
         network.overload_cost * total.overload_kwh

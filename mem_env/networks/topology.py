@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from mem_env.core.observations import ObservationEntry
 from mem_env.networks.schema import Line, NetworkRules
 
 
@@ -27,7 +28,14 @@ def walk(root: str, lines: Mapping[str, Line]) -> dict[str, str | None]:
 
 
 class Network:
-    """Buses joined by lines. The first bus is the reference: it takes the zone's balance."""
+    """Buses joined by lines. The first bus is the reference: it takes the zone's balance.
+
+    Args:
+        root: The reference bus.
+        lines: The lines, by name.
+        spread: For each node that is no bus, the weights by which it divides among the buses.
+        rules: The limits, and the price of breaking them.
+    """
 
     def __init__(
         self,
@@ -43,6 +51,15 @@ class Network:
         self.is_ac = next(iter(lines.values())).is_ac
         self._spread = spread
         self._index = {bus: index for index, bus in enumerate(self.buses)}
+
+    def observations(self) -> list[ObservationEntry]:
+        """The loading of each rated line and, for AC flow, the voltages."""
+        rated = [n for n, kw in zip(self.lines, self.ratings_kw, strict=True) if np.isfinite(kw)]
+        entries = [ObservationEntry.between(f"lines.{name}.loading", "1", 0, 1) for name in rated]
+        for bus in self.buses[1:] if self.is_ac else ():
+            name = f"buses.{bus}.voltage_pu"
+            entries.append(ObservationEntry.between(name, "p.u.", *self.rules.voltage_pu))
+        return entries
 
     def shares(self, node: str) -> NDArray[np.float64]:
         """How power fed into a node divides among the buses."""

@@ -1,12 +1,18 @@
 """Checks that a scenario's dates, units and currency fit its data."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
+from pathlib import Path
 
-from mem_env.core.fields import Signal
+import pandas as pd
+
+from mem_env.core.fields import Signal, find_signals
+from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.scenario.problems import Problem
-from mem_env.scenario.schema import SPLITS, ScenarioFile
+from mem_env.scenario.schema import MAX_STEPS, SPLITS, ScenarioFile
 from mem_env.timeseries.grid import OpenSeries
+from mem_env.timeseries.source import open_series
 
 _QUANTITY_BY_ENDING = {
     "_kw": "power",
@@ -15,17 +21,43 @@ _QUANTITY_BY_ENDING = {
     "fee": "price",
     "_kw_per_m2": "irradiance",
     "_kg_per_kwh": "carbon",
+    "_kwh": "energy",
+    "profile": "share",
+    "occupancy": "share",
+    "calls": "share",
+    "_kw_per_h": "power",
 }
 
 
-def quantity_of(key: str) -> str:
-    """What a key that takes a series holds."""
+def quantity_of(key: str) -> str | None:
+    """What a key that takes a series holds, if its ending tells."""
     endings = _QUANTITY_BY_ENDING.items()
-    return next((kind for ending, kind in endings if key.endswith(ending)), "share")
+    return next((kind for ending, kind in endings if key.endswith(ending)), None)
+
+
+def open_named(file: ScenarioFile, folder: Path, name: str) -> OpenSeries:
+    """Open an entry of `[series]`. For a key in kWh, energy is a level and not a flow."""
+    keys = (key for key, signal in find_signals(file.devices) if signal.series == name)
+    is_level = any(quantity_of(key) == "energy" for key in keys)
+    return open_series(file.series[name], folder, is_level=is_level)
+
+
+def series_range(file: ScenarioFile, folder: Path, name: str) -> tuple[float, float]:
+    """The least and the greatest value of a series over the scenario's dates."""
+    if name not in file.series:
+        raise InputError(f"there is no series {name!r}. {suggest(name, file.series)}")
+    first, last = file.episodes.span
+    steps = min(-((first - last) // file.step), MAX_STEPS)
+    # Whatever there is to warn of is said when the data is loaded.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        series = open_named(file, folder, name)
+        values = series.on_grid(pd.Timestamp(first), pd.Timedelta(file.step), steps)
+    return float(values.min()), float(values.max())
 
 
 def episode_problems(file: ScenarioFile) -> Iterator[Problem]:
-    length, longest = file.episodes.length, timedelta(0)
+    length = file.episodes.length
+    longest = timedelta(0)
     for split in SPLITS:
         for start, end in getattr(file.episodes, split):
             longest = max(longest, end - start)
@@ -38,6 +70,10 @@ def episode_problems(file: ScenarioFile) -> Iterator[Problem]:
         yield "episodes.length", f"no range is as long as {hours}. Shorten it, or widen a range"
 
 
+def _one(quantity: str) -> str:
+    return f"{'an' if quantity[0] in 'aeiou' else 'a'} {quantity}"
+
+
 def unit_problems(
     file: ScenarioFile, signals: Iterable[tuple[str, Signal]], opened: Mapping[str, OpenSeries]
 ) -> Iterator[Problem]:
@@ -46,14 +82,15 @@ def unit_problems(
             continue
         needed = quantity_of(key)
         # A plain factor may shape anything: { series = "shape", scale = 1200 }.
-        if series.quantity not in (needed, "share"):
-            cause = f"needs a {needed}, but {signal.series!r} is a {series.quantity}"
+        if needed and series.quantity not in (needed, "share"):
+            cause = f"needs {_one(needed)}, but {signal.series!r} is {_one(series.quantity)}"
             yield key, f"{cause}. Check the name and the series' unit"
         if series.currency not in (None, file.currency):
             cause = f"is in {series.currency}, but currency is {file.currency}"
             if file.series[str(signal.series)].scale == 1:
                 yield f"series.{signal.series}", f"{cause}. Change that, or give a rate as scale"
     for name, model in file.forecasts.items():
-        truth, own = opened.get(name), opened.get(model.series or "")
+        truth = opened.get(name)
+        own = opened.get(model.series or "")
         if truth and own and truth.quantity != own.quantity:
             yield f"forecasts.{name}.series", f"is a {own.quantity}, but must be a {truth.quantity}"

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mem_env.components.building import Building
-from mem_env.core.fields import Table
+from mem_env.components import Component
+from mem_env.core.names import DEVICE, FLOW, Refers, renamed
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import MAX_DEVICES, Group, Node, ScenarioFile
-
-_NODE_KEYS = ("node", "cooling_node", "input", "source", "to")
-_DEVICE_KEYS = ("building", "if_fails")
 
 
 def group_problems(file: ScenarioFile) -> Iterator[Problem]:
@@ -30,16 +27,19 @@ def group_problems(file: ScenarioFile) -> Iterator[Problem]:
                 yield f"{section}.{name}", f"is also the name of a part of {whole!r}. Rename it"
 
 
-def _renamed(table: Any, nodes: Mapping[str, str], devices: Mapping[str, str]) -> Any:
-    changes: dict[str, Any] = {}
-    for key, value in dict(table).items():
-        if key in _NODE_KEYS or key in _DEVICE_KEYS:
-            changes[key] = (nodes if key in _NODE_KEYS else devices).get(value, value)
-        elif key == "output_kw":
-            changes[key] = {nodes.get(node, node): rows for node, rows in value.items()}
-        elif key in ("reverse", "cover") and isinstance(value, Table):
-            changes[key] = _renamed(value, nodes, devices)
-    return table.model_copy(update=changes)
+def _in_part(device: Component, nodes: Mapping[str, str], devices: Mapping[str, str]) -> Component:
+    """The device with the names of its own part's nodes and devices."""
+
+    def rename(_: str, mark: Refers, name: str) -> str:
+        if mark is not FLOW:
+            return (devices if mark is DEVICE else nodes).get(name, name)
+        owner, _, rest = name.partition(".")
+        if owner != "flow":
+            return f"{devices.get(owner, owner)}.{rest}" if rest else name
+        owner, _, node = rest.partition(".")
+        return f"flow.{devices.get(owner, owner)}.{nodes.get(node, node)}"
+
+    return renamed(device, rename)
 
 
 def _buses_of_part(node: Node, part: int, parts: int) -> dict[str, float] | None:
@@ -72,20 +72,17 @@ def expand_groups(file: ScenarioFile) -> tuple[dict[str, Node], dict[str, Any]]:
     for name, device in file.devices.items():
         group = groups[device.group]
         for part, part_name in enumerate(device_names[name]):
-            copy = _renamed(
+            copy = _in_part(
                 device,
                 in_part(node_names, file.nodes, device.group, part),
                 in_part(device_names, file.devices, device.group, part),
             )
             members = group.count // group.split + (part < group.count % group.split)
-            changes: dict[str, Any] = {"count": device.count * members}
-            if isinstance(device, Building) and group.split > 1:
+            if group.split > 1:
                 change = np.linspace(-group.spread, group.spread, group.split)[part]
-                changes["resistance_c_per_kw"] = device.resistance_c_per_kw * (1 + float(change))
-            devices[part_name] = copy.model_copy(update=changes)
+                copy = copy.varied(float(change))
+            devices[part_name] = copy.model_copy(update={"count": device.count * members})
 
-    used = {node for device in devices.values() for node in device.connections().values()}
-    used |= {end for line in file.lines.values() for end in (line.source, line.to)}
     nodes = {}
     for name, node in file.nodes.items():
         for part, part_name in enumerate(node_names[name]):
@@ -95,6 +92,5 @@ def expand_groups(file: ScenarioFile) -> tuple[dict[str, Node], dict[str, Any]]:
                 parts = device_names[balancer]
                 balancers += parts[part : part + 1] if same_group else parts
             buses = _buses_of_part(node, part, len(node_names[name]))
-            if part_name in used:
-                nodes[part_name] = node.model_copy(update={"balancers": balancers, "buses": buses})
+            nodes[part_name] = node.model_copy(update={"balancers": balancers, "buses": buses})
     return nodes, devices

@@ -15,17 +15,17 @@ from pydantic import ValidationError
 from mem_data import scenario_files
 from mem_env.core.fields import find_signals
 from mem_env.errors import InputError, InputWarning, suggest
-from mem_env.scenario.data_checks import episode_problems, unit_problems
+from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.groups import group_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
-from mem_env.scenario.schema import FORMAT, SPLITS, ScenarioFile
+from mem_env.scenario.schema import FORMAT, ScenarioFile
 from mem_env.timeseries.decoding import decode_text
-from mem_env.timeseries.source import open_series
 
 MAX_FILE_BYTES = 10_000_000
-MIN_NUMBER, MAX_NUMBER = 1e-60, 1e15
+MIN_NUMBER = 1e-60
+MAX_NUMBER = 1e15
 # In place of a wrong or missing value, so that the rest of the file can be checked.
 _STAND_INS = {"format": FORMAT, "name": "site", "step": "1min"}
 _NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
@@ -47,20 +47,31 @@ def load_scenario(
 ) -> Scenario:
     """Load a shipped scenario by name or a TOML file by path, or change a loaded one.
 
-    A dictionary of the file's tables will do too; its files are relative to the current folder.
-    `variant` names entries of the file's `[variants]`, as a list or joined by commas. `overrides`
-    maps dotted keys such as `"devices.battery.capacity_kwh"` to values. Tables are merged, and
-    None removes a key.
+    Args:
+        scenario: The name, the path or the scenario. A dictionary of the file's tables will do too,
+            with its files relative to the current folder.
+        variant: Entries of the file's `[variants]`, as a list or joined by commas.
+        overrides: Values by dotted key, such as `"devices.battery.capacity_kwh"`. Tables are
+            merged, and None removes a key.
+
+    Raises:
+        InputError: With a line for each problem that is found.
     """
     if isinstance(scenario, Scenario):
         if not variant and not overrides:
             return scenario
-        document, source, folder = scenario.document, scenario.source, scenario.folder
+        document = scenario.document
+        source = scenario.source
+        folder = scenario.folder
     elif isinstance(scenario, Mapping):
-        document, source, folder = _merged({}, scenario), "scenario", Path.cwd()
+        document = _merged({}, scenario)
+        source = "scenario"
+        folder = Path.cwd()
     else:
         path = _locate(scenario)
-        document, source, folder = _read(path), str(path), path.resolve().parent
+        document = _read(path)
+        source = str(path)
+        folder = path.resolve().parent
     unchanged = document
     names = variant.split(",") if isinstance(variant, str) else variant or ()
     for name in filter(None, map(str.strip, names)):
@@ -75,7 +86,11 @@ def load_scenario(
         document = _merged(document, value)
     if misspelt := list(_misspelt_entries(unchanged, document)):
         raise refuse(source, misspelt)
-    return Scenario(_validate(document, source, folder), document, source, folder)
+    loaded = Scenario(_validate(document, source, folder), document, source, folder)
+    if isinstance(scenario, Scenario) and scenario.replacements:
+        kept = scenario.replacements.keys() & loaded.primitives.keys()
+        return loaded.with_primitives(scenario.replacements[name] for name in kept)
+    return loaded
 
 
 def _misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Problem]:
@@ -84,7 +99,8 @@ def _misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> It
     tables = devices.values() if isinstance(devices, dict) else ()
     named = [x.get(key) for x in tables if isinstance(x, dict) for key in ("input", "group")]
     for section, needed in _MARKS_OF_AN_ENTRY.items():
-        old, new = before.get(section), after.get(section)
+        old = before.get(section)
+        new = after.get(section)
         if not (isinstance(old, dict) and isinstance(new, dict)):
             continue
         for name, entry in new.items():
@@ -197,14 +213,14 @@ def _validate(document: Mapping[str, Any], source: str, folder: Path) -> Scenari
 
 def _data_problems(file: ScenarioFile, folder: Path) -> Iterator[Problem]:
     """What would be found later, on loading the data."""
-    signals, opened = list(find_signals(file)), {}
-    ranges = [each for split in SPLITS for each in getattr(file.episodes, split)]
-    for name, series in file.series.items():
+    signals = list(find_signals(file))
+    opened = {}
+    for name in file.series:
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                opened[name] = open_series(series, folder)
+                opened[name] = open_named(file, folder, name)
             if any(signal.series == name for _, signal in signals):
-                opened[name].usable_span(pd.Timestamp(min(ranges)[0]), pd.Timestamp(max(ranges)[1]))
+                opened[name].usable_span(*map(pd.Timestamp, file.episodes.span))
         except InputError as error:
             yield f"series.{name}", str(error)
     yield from unit_problems(file, signals, opened)

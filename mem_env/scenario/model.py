@@ -1,61 +1,120 @@
-"""A checked scenario, with its groups expanded. It holds no series that comes from a file."""
+"""A checked scenario, with its groups expanded and its devices lowered to primitives."""
 
-import math
-from collections.abc import Mapping
+import copy
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
-from mem_env.components.converter import Converter
-from mem_env.components.grid import Grid
-from mem_env.components.pipe import Pipe
+from mem_env.components import LoweringContext
 from mem_env.core.actions import Actions
 from mem_env.core.fields import Signal, find_signals
-from mem_env.core.layout import Layout
-from mem_env.markets.demand_response import EVENT_SERIES
+from mem_env.core.observations import ObservationEntry
+from mem_env.markets.headroom import ReserveRole, reserve_roles
+from mem_env.primitives import Converter, CostTerm, GridExchange, Primitive, Storage
+from mem_env.primitives.converter import whole_steps
+from mem_env.scenario.data_checks import series_range
 from mem_env.scenario.groups import expand_groups
+from mem_env.scenario.lowering import fit_to_zones, lower_devices
+from mem_env.scenario.penalties import penalty_factor, with_default_penalties
+from mem_env.scenario.primitive_checks import primitive_problems
 from mem_env.scenario.problems import Problem, refuse
-from mem_env.scenario.schema import DAY, SPLITS, ScenarioFile
+from mem_env.scenario.schema import DAY, ScenarioFile
+from mem_env.scenario.series_use import SeriesUse
 from mem_env.scenario.zones import Zone, find_network, find_zones, in_order, network_problems
-from mem_env.simulation.compiler import lay_out
-from mem_env.simulation.forecasts import Forecast
 
-DeviceType = TypeVar("DeviceType")
+Kind = TypeVar("Kind")
 
-_PRICE_LEADS_H = (0, 1, 2, 3, 4, 6, 8, 11, 18)
-_WEATHER_LEADS_H = (0, 2, 6)
-_EVENT_LEADS_H = (0, 1, 2, 4)
-_HIDDEN_KEYS = ("short_price", "long_price", "calls")
-_UNPHYSICAL_KEYS = ("price", "export_price", "import_fee", "carbon_kg_per_kwh", *_HIDDEN_KEYS)
+_NO_SETTINGS = {"series", "variants", "description"}
 
 
 class Scenario:
-    """Make one with `load_scenario`. Its tables hold the keys of the file as attributes."""
+    """A site without the values of its series, so that it can go to a controller.
+
+    Make one with `load_scenario`.
+
+    Attributes:
+        devices, nodes, fuels, lines, market: The file's tables, with its keys as attributes and
+            with groups expanded.
+        primitives: What the devices lower to, by name. Controllers should read these.
+        zones: The sets of nodes that balance together.
+        network: The buses and lines, if there are any.
+        step_h, steps_per_day, episode_steps, forecast_steps: The time grid.
+        series_names: The series in use.
+        forecasts: How each series that is not known exactly is forecast.
+    """
 
     def __init__(
         self, file: ScenarioFile, document: Mapping[str, Any], source: str, folder: Path
     ) -> None:
-        self.file, self.document, self.source, self.folder = file, document, source, folder
-        self.name, self.description, self.currency = file.name, file.description, file.currency
-        self.step, self.episodes, self.bids = file.step, file.episodes, file.bids
-        self.fuels, self.lines = file.fuels, file.lines
+        self.file = file
+        self.document = document
+        self.source = source
+        self.folder = folder
+        self.name = file.name
+        self.description = file.description
+        self.currency = file.currency
+        self.step = file.step
+        self.episodes = file.episodes
+        self.bids = file.bids
+        self.fuels = file.fuels
+        self.lines = file.lines
         self.step_h = file.step.total_seconds() / 3600
         self.steps_per_day = DAY // file.step
         self.episode_steps = file.episodes.length // file.step
         self.forecast_steps = file.forecast_horizon // file.step
-        self.nodes, self.devices = expand_groups(file)
-        self._refuse(list(network_problems(self.nodes, self.lines, self.devices, file.network)))
-        self.network = find_network(self.nodes, self.lines, self.devices, file.network)
-        self.zones, problems = find_zones(self.nodes, self.devices, self.network)
-        self._zones = {node: zone for zone in self.zones for node in zone.nodes}
-        self._refuse(problems + self._removed_references())
+        self.replacements: dict[str, Primitive] = {}
+        self._lower()
         # A market goes when its grid does, as in an off-grid variant.
         self.market = file.market if file.market and file.market.grid in self.devices else None
         self.day_ahead = self.market.day_ahead if self.market else None
         self.reserve = self.market.reserve if self.market else None
         self.demand_response = self.market.demand_response if self.market else None
-        self.market_zone = self.zone_of(self.market_grid[1].node) if self.market else None
+        self.market_zone = self.zone_of(self.metered_grid.node) if self.market else None
+        self.published_series = self.metered_grid.price.series if self.day_ahead else None
+        use = SeriesUse(file, self.primitives, self.market, self.published_series)
+        self.series_names = use.names
+        self.hidden_series = use.hidden
+        self.physical_series = use.physical
+        self.forecasts = use.forecasts
+        self.observed_leads_h = use.observed_leads_h
+        # Found now, since a worker may lack the classes of a user's components.
+        self._keys = file.model_dump(mode="json", exclude=_NO_SETTINGS, exclude_defaults=True)
+
+    def _lower(self) -> None:
+        file = self.file
+        nodes, self.devices = expand_groups(file)
+        self._refuse([] if self.devices else [("devices", "there is none. Add a load, at least")])
+        carriers = {name: node.carrier for name, node in nodes.items()}
+        ranges = cache(partial(series_range, file, self.folder))
+        context = LoweringContext(self.step_h, carriers, ranges)
+        primitives, problems = lower_devices(file, self.devices, context)
+        self._refuse(problems)
+        problems += primitive_problems(file, primitives, carriers)
+        used = {port.node for each in primitives.values() for port in each.ports()}
+        used |= {end for line in self.lines.values() for end in (line.source, line.to)}
+        factor = penalty_factor(file.currency, primitives, context)
+        self.nodes = {n: with_default_penalties(x, factor) for n, x in nodes.items() if n in used}
+        rules = with_default_penalties(file.network, factor)
+        self._refuse([*problems, *network_problems(self.nodes, self.lines, primitives, rules)])
+        self.network = find_network(self.nodes, self.lines, primitives, rules)
+        self.zones, problems = find_zones(self.nodes, primitives, self.network)
+        self._refuse(problems)
+        self._zones = {node: zone for zone in self.zones for node in zone.nodes}
+        self.primitives = fit_to_zones(primitives, self.zones, context)
+
+    @cached_property
+    def settings(self) -> list[Any]:
+        """All but the data that decides a result. The code of a user's component is part of it."""
+        own = [
+            [type(each).__name__, each.model_dump(mode="json", exclude_defaults=True)]
+            for each in self.primitives.values()
+            if each.name in self.replacements or not self.devices[each.device].is_built_in
+        ]
+        return [self._keys, self.series_names, *own]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.devices)} devices, {len(self.nodes)} nodes>"
@@ -64,48 +123,115 @@ class Scenario:
         if problems:
             raise refuse(self.source, problems)
 
-    def _removed_references(self) -> list[Problem]:
-        problems = [] if self.devices else [("devices", "there is none. Add a load, at least")]
-        for name, device in self.devices.items():
-            cover = getattr(device, "cover", None)
-            other = cover.if_fails if cover else getattr(device, "building", None)
-            if other and other not in self.devices:
-                cause = f"names {other!r}, which has a count of 0 or is in another group"
-                problems.append((f"devices.{name}", cause))
-        return problems
+    @cached_property
+    def structure(self) -> str:
+        """A hash that two scenarios share if they differ in no more than their dates and data."""
+        keys = {key: value for key, value in self._keys.items() if key != "episodes"}
+        text = json.dumps(keys) + repr(list(self.primitives.values()))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def with_primitives(self, replacements: Iterable[Primitive]) -> Self:
+        """A copy with other physics, for a planner to believe in or for a study.
+
+        Args:
+            replacements: Each takes the place of the primitive of its name. It must keep the nodes.
+        """
+        other = copy.copy(self)
+        for name, attribute in vars(Scenario).items():
+            if isinstance(attribute, cached_property):
+                vars(other).pop(name, None)
+        other.replacements = self.replacements | {each.name: each for each in replacements}
+        other.primitives = self.primitives | other.replacements
+        return other
+
+    def steps_in(self, hours: float) -> int:
+        """The fewest whole steps that last so many `hours`."""
+        return whole_steps(hours, self.step_h)
+
+    def zone_of(self, node: str) -> Zone:
+        """The zone that `node` balances in."""
+        return self._zones[node]
+
+    def primitives_of(self, kind: type[Kind]) -> dict[str, Kind]:
+        """The primitives of the class `kind`, by name, in the order of the file."""
+        return {name: each for name, each in self.primitives.items() if isinstance(each, kind)}
+
+    def name_in_file(self, name: str) -> str:
+        """The `name` of a device or node as the file has it, without the part of a split group."""
+        is_whole = name in self.file.devices or name in self.file.nodes
+        return name if is_whole else name.rpartition("_")[0]
 
     @cached_property
-    def layout(self) -> Layout:
-        return lay_out(self)
+    def ordered_primitives(self) -> list[Primitive]:
+        """In the order of the actions, with each after those that it refers to."""
+
+        def rank(each: Primitive) -> int:
+            if isinstance(each, CostTerm):
+                return 2
+            return int(isinstance(each, Storage) and each.thermal is not None)
+
+        return sorted(self.primitives.values(), key=rank)
 
     @cached_property
     def actions(self) -> Actions:
-        """Names, units and ranges of the action's entries, and helpers for set-points."""
-        return Actions(self.layout.actions)
+        """Names, units and ranges of the action's entries. Bids come after all set-points."""
+        entries = [entry for each in self.ordered_primitives for entry in each.actions()]
+        if self.day_ahead and self.bids == "agent":
+            entries += self.day_ahead.bids(self.metered_grid)
+            entries += self.reserve.bids() if self.reserve else []
+        return Actions(entries)
 
-    def steps_in(self, hours: float) -> int:
-        """The fewest whole steps that last this long."""
-        return math.ceil(hours / self.step_h - 1e-9)
-
-    def zone_of(self, node: str) -> Zone:
-        return self._zones[node]
-
-    def devices_of(self, kind: type[DeviceType]) -> dict[str, DeviceType]:
-        return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
+    @cached_property
+    def observed_states(self) -> list[ObservationEntry]:
+        """The entries of the observation that come before the forecasts."""
+        entries = [
+            ObservationEntry.between("clock.day_sin", "1", -1, 1),
+            ObservationEntry.between("clock.day_cos", "1", -1, 1),
+            ObservationEntry.between("clock.weekend", "1", 0, 1),
+        ]
+        for each in self.ordered_primitives:
+            entries += each.observations(self.step_h)
+        entries += self.network.observations() if self.network else []
+        entries += self.day_ahead.observations(self.metered_grid) if self.day_ahead else []
+        return entries + (self.reserve.observations() if self.reserve else [])
 
     @property
-    def market_grid(self) -> tuple[str, Grid]:
+    def metered_grid(self) -> GridExchange:
+        """The connection at which the markets settle."""
         assert self.market is not None
-        return self.market.grid, self.devices[self.market.grid]
+        grid = self.primitives[self.market.grid]
+        assert isinstance(grid, GridExchange)
+        return grid
+
+    @cached_property
+    def reserve_roles(self) -> dict[str, ReserveRole]:
+        """The part that each converter plays in holding reserve."""
+        if not (self.reserve and self.market_zone):
+            return {}
+        return reserve_roles(list(self.primitives_of(Converter).values()), self.market_zone.nodes)
+
+    def open_demand(self, store: Storage) -> list[Primitive]:
+        """The primitives whose net draw is the demand that the cover rule of `store` counts."""
+        assert store.cover is not None
+        return [
+            each
+            for each in self.ordered_primitives
+            if each.is_demand
+            or (isinstance(each, Converter) and each.device != store.cover.if_fails)
+        ]
 
     @property
     def span(self) -> tuple[datetime, datetime]:
         """From the start of the first range of any split to the end of the last."""
-        ranges = [each for split in SPLITS for each in getattr(self.episodes, split)]
-        return min(ranges)[0], max(ranges)[1]
+        return self.episodes.span
 
-    def _zones_touched(self, device: Any) -> list[Zone]:
-        return [self._zones[n] for n in device.connections().values() if n in self._zones]
+    @cached_property
+    def device_zones(self) -> dict[str, set[Zone]]:
+        """The zones that each device is connected to."""
+        zones: dict[str, set[Zone]] = {name: set() for name in self.devices}
+        for each in self.primitives.values():
+            zones[each.device] |= {self._zones[port.node] for port in each.ports()}
+        return zones
 
     @cached_property
     def zones_in_balancing_order(self) -> list[Zone]:
@@ -114,88 +240,24 @@ class Scenario:
             (zone, other)
             for zone in self.zones
             for name, _ in zone.balancers
-            for other in self._zones_touched(self.devices[name])
+            for other in self.device_zones[self.primitives[name].device]
         }
         return in_order(self.zones, edges)
 
     @cached_property
     def zones_downstream_first(self) -> list[Zone]:
         """A zone goes before those that its suppliers draw from."""
-        edges = set()
-        for device in self.devices.values():
-            if isinstance(device, Converter | Pipe):
-                source, *outputs = device.connections().values()
-                if source in self._zones:
-                    edges |= {(self._zones[node], self._zones[source]) for node in outputs}
+        edges = {
+            (self._zones[node], self._zones[unit.input])
+            for unit in self.primitives_of(Converter).values()
+            for node in unit.output_kw
+            if unit.fuel is None
+        }
         return in_order(self.zones, edges)
 
     @cached_property
     def signals(self) -> list[tuple[str, Signal]]:
-        """Every use of a series, with its dotted key."""
-        burnt = {unit.input for unit in self.devices_of(Converter).values()}
+        """Every use of a series, with its dotted key in the file."""
+        burnt = {unit.input for unit in self.primitives_of(Converter).values()}
         fuels = {name: fuel for name, fuel in self.fuels.items() if name in burnt}
         return list(find_signals({"devices": self.devices, "fuels": fuels, "market": self.market}))
-
-    def _series_used(self, *keys: str, other_than: bool = False) -> set[str]:
-        return {
-            str(signal.series)
-            for key, signal in self.signals
-            if (key.rpartition(".")[2] in keys) != other_than
-        }
-
-    @cached_property
-    def series_names(self) -> list[str]:
-        """The series in use, in the order of the file, and then those derived from them."""
-        used = self._series_used(other_than=True)
-        used |= {model.series for model in self.forecasts.values() if model.series}
-        derived = [EVENT_SERIES] if self.demand_response else []
-        return [name for name in self.file.series if name in used] + derived
-
-    @cached_property
-    def hidden_series(self) -> set[str]:
-        """Series of which nothing is known in advance."""
-        shown = self._series_used(*_HIDDEN_KEYS, other_than=True)
-        return self._series_used(*_HIDDEN_KEYS) - shown
-
-    @cached_property
-    def physical_series(self) -> set[str]:
-        return self._series_used(*_UNPHYSICAL_KEYS, other_than=True)
-
-    @property
-    def published_series(self) -> str | None:
-        return self.market_grid[1].price.series if self.day_ahead else None
-
-    @cached_property
-    def forecasts(self) -> dict[str, Forecast]:
-        """How each series that is not known exactly is forecast."""
-        if self.file.perfect_forecasts:
-            return {}
-        used = self._series_used(*_HIDDEN_KEYS, other_than=True)
-        models = {
-            name: model
-            for name, model in self.file.forecasts.items()
-            if name in used and (model.is_noisy or model.series or model.persistence)
-        }
-        if self.published_series:
-            # Without an error model, an unpublished price would be known exactly.
-            models.setdefault(self.published_series, Forecast(persistence=True))
-        return models
-
-    @cached_property
-    def observed_leads_h(self) -> dict[str, list[float]]:
-        leads: dict[str, Any] = {}
-        for key, signal in self.signals:
-            section, name = key.partition(".")[0], str(signal.series)
-            if name in self.physical_series:
-                leads.setdefault(name, _WEATHER_LEADS_H)
-            elif key.endswith((*_HIDDEN_KEYS, "carbon_kg_per_kwh")):
-                continue
-            elif section == "devices":
-                leads[name] = _PRICE_LEADS_H
-            else:
-                leads.setdefault(name, (0,))
-        if self.demand_response:
-            leads[EVENT_SERIES] = _EVENT_LEADS_H
-        leads |= self.file.observed_leads_h
-        shown = [name for name in self.series_names if name not in self.hidden_series]
-        return {name: list(leads[name]) for name in shown if name in leads}

@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from mem_env.components import Component, component_types
 from mem_env.core.fields import WrongKeyError
 from mem_env.errors import InputError, suggest
 
@@ -20,7 +21,9 @@ def refuse(source: str, problems: list[Problem]) -> InputError:
 
 
 def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+    if annotation is Component:
+        yield from component_types().values()
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for inner in get_args(annotation):
         yield from tables_in(inner)
@@ -36,7 +39,10 @@ def type_tag(table: type[BaseModel]) -> str | None:
 
 def _follow(root: type[BaseModel], location: tuple[Any, ...]) -> tuple[list[str], list[str]]:
     """The keys of an error's location as the file has them, and those its last table allows."""
-    tables, path, allowed, is_entry_name = [root], [], [], False
+    tables = [root]
+    path = []
+    allowed = []
+    is_entry_name = False
     for part in location:
         if is_entry_name:
             path.append(str(part))
@@ -48,17 +54,21 @@ def _follow(root: type[BaseModel], location: tuple[Any, ...]) -> tuple[list[str]
         elif tables:
             path.append(part)
             keys = _keys(tables[0])
-            allowed, tables = list(keys), list(tables_in(keys.get(part)))
+            allowed = list(keys)
+            tables = list(tables_in(keys.get(part)))
             is_entry_name = "dict[" in str(keys.get(part))[:5]
     return path, allowed
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
+    """`root` is the class whose check raised the error."""
     problems: dict[str, str] = {}
     misspelt = set()
     for item in sorted(error.errors(), key=lambda item: item["type"] == "missing"):
         path, allowed = _follow(root, tuple(part for part in item["loc"] if part != "[key]"))
-        kind, context, given = item["type"], item.get("ctx", {}), item["input"]
+        kind = item["type"]
+        context = item.get("ctx", {})
+        given = item["input"]
         if kind == "extra_forbidden":
             advice = suggest(path[-1], allowed)
             cause = f"unknown key. {advice}"
@@ -71,7 +81,10 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
             types = [type_tag(table) or "" for table in tables_in(_keys(root)[path[0]])]
             path.append("type")
             known = suggest(context.get("tag", ""), types)
-            cause = f"unknown device type. {known}" if "tag" in context else f"is missing. {known}"
+            cause = f"is missing. {known}"
+            if "tag" in context:
+                own = "For a type of your own, import its module first, or give it with --plugin"
+                cause = f"unknown device type. {known} {own}"
         elif kind == "value_error":
             if isinstance(context["error"], WrongKeyError):
                 path.append(context["error"].key)

@@ -1,22 +1,15 @@
-"""Checks that the names in a scenario file point at things that exist and fit."""
+"""Checks that the names in a scenario file point at things that exist."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 
-import numpy as np
-
-from mem_env.components.converter import Converter
-from mem_env.components.grid import Grid
-from mem_env.components.storage import Storage
-from mem_env.components.tank import Tank
 from mem_env.core.fields import find_signals
+from mem_env.core.names import FLOW, references
 from mem_env.errors import suggest
 from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import ScenarioFile
 
-# Condensing the flue gas of methane yields its higher heating value: 111% of the lower one.
-MAX_BURNER_EFFICIENCY = 1.11
 # Entries of the ledger and of the action that belong to no device begin with these.
 RESERVED_NAMES = (
     *("buses", "clock", "cost", "demand_response", "flow", "forecast", "lines", "market", "nodes"),
@@ -28,7 +21,8 @@ class _Names:
     """Entries that failed their own checks still exist, so that one slip gives one message."""
 
     def __init__(self, file: ScenarioFile, broken: Collection[tuple[str, str]]) -> None:
-        self._file, self._broken = file, broken
+        self._file = file
+        self._broken = broken
 
     def check(self, key: str, name: str | None, *sections: str) -> Iterator[Problem]:
         known = [each for section in sections for each in getattr(self._file, section)]
@@ -39,11 +33,6 @@ class _Names:
             if sections == ("series",) and re.fullmatch(r"[-+\d.,eE ]*\d( *\S+)?", name):
                 advice = "Write a number without quotes or a unit."
             yield key, f"there is no {kinds} {name!r}. {advice}"
-
-    def check_device(self, key: str, name: str | None, kind: str) -> Iterator[Problem]:
-        yield from self.check(key, name, "devices")
-        if (device := self._file.devices.get(name or "")) and device.type != kind:
-            yield key, f"{name!r} is a {device.type}. Name a {kind}"
 
 
 def reference_problems(
@@ -76,41 +65,22 @@ def reference_problems(
     for name in file.devices:
         yield from _device_problems(file, names, name)
     if market := file.market:
-        yield from names.check_device("market.grid", market.grid, "grid")
+        yield from names.check("market.grid", market.grid, "devices")
         if market.reserve and not market.day_ahead:
             yield "market.reserve", "a call changes the schedule, so add [market.day_ahead]"
-        grid = file.devices.get(market.grid)
-        if market.day_ahead and isinstance(grid, Grid) and grid.export_price:
-            key = f"devices.{market.grid}.export_price"
-            yield key, "a day-ahead market has one price. Remove it, and use import_fee"
 
 
 def _device_problems(file: ScenarioFile, names: _Names, name: str) -> Iterator[Problem]:
-    device, place = file.devices[name], f"devices.{name}"
+    device = file.devices[name]
+    place = f"devices.{name}"
     if name in RESERVED_NAMES:
         yield place, f"the name {name!r} is reserved for the ledger. Rename it"
     yield from names.check(f"{place}.group", device.group, "groups")
-    for key, node in device.connections().items():
-        yield from names.check(f"{place}.{key}", node, "nodes", *["fuels"] * (key == "input"))
-        group = file.nodes[node].group if node in file.nodes else None
-        if group and device.group != group:
-            yield f"{place}.{key}", f"{node!r} is in the group {group!r}. Put the device in it too"
-    if isinstance(device, Tank):
-        yield from names.check_device(f"{place}.building", device.building, "building")
-    if isinstance(device, Storage) and device.cover:
-        yield from names.check_device(f"{place}.cover.if_fails", device.cover.if_fails, "converter")
-    if isinstance(device, Converter) and device.input in file.fuels:
-        yield from _burner_problems(place, device, {n: x.carrier for n, x in file.nodes.items()})
-
-
-def _burner_problems(place: str, unit: Converter, carriers: Mapping[str, str]) -> Iterator[Problem]:
-    useful = unit.outputs[[carriers.get(node) != "cold" for node in unit.output_kw]].sum(axis=0)
-    efficiency = (useful.max(axis=1) / np.maximum(unit.input_kw, 1e-300)).round(9)
-    if efficiency.max() > MAX_BURNER_EFFICIENCY:
-        yield (
-            f"{place}.output_kw",
-            f"gives {efficiency.max():.0%} of its fuel as heat and power at input_kw = "
-            f"{unit.input_kw[efficiency.argmax()]:g}, but even a condensing burner stops at "
-            f"{MAX_BURNER_EFFICIENCY:.0%} of the lower heating value. Lower the outputs or raise "
-            "input_kw",
-        )
+    for key, mark, other in references(device):
+        if mark is FLOW:
+            continue
+        yield from names.check(f"{place}.{key}", other, *mark.sections)
+        node = file.nodes.get(other) if "nodes" in mark.sections else None
+        if node and node.group and device.group != node.group:
+            cause = f"{other!r} is in the group {node.group!r}. Put the device in it too"
+            yield f"{place}.{key}", cause

@@ -1,6 +1,6 @@
 """The tables of a scenario file, format 1."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,19 +12,19 @@ from pydantic import (
     model_validator,
 )
 
-from mem_env.components import AnyDevice
+from mem_env.components.registry import AnyComponent
 from mem_env.core.fields import (
     Duration,
     Instant,
     NonNegative,
     Positive,
-    Signal,
     Table,
     WrongKeyError,
 )
 from mem_env.markets import Market
 from mem_env.networks.schema import Line, NetworkRules
-from mem_env.simulation.forecasts import Forecast
+from mem_env.primitives.converter import Fuel
+from mem_env.scenario.forecast_model import Forecast
 from mem_env.timeseries.source import SeriesSource
 
 FORMAT = 1
@@ -33,6 +33,7 @@ MAX_DEVICES = 10_000
 MAX_EPISODE = timedelta(days=3660)
 MAX_STEPS = 6_000_000
 DAY = timedelta(days=1)
+DEFAULT_UNSERVED_COST = 10.0
 
 
 def _check_name(name: str) -> str:
@@ -97,14 +98,21 @@ class Episodes(Table):
                 raise WrongKeyError(split, f"overlaps {other} on {start:%Y-%m-%d}. Part them")
         return self
 
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """From the start of the first range of any split to the end of the last."""
+        ranges = [each for split in SPLITS for each in getattr(self, split)]
+        return min(ranges)[0], max(ranges)[1]
+
 
 class Node(Table):
     """Supply + unserved = demand + waste at every step."""
 
     carrier: Literal["electricity", "heat", "cold", "gas", "hydrogen"]
     """What flows here."""
-    unserved_cost: NonNegative = 10.0
-    """Cost per kWh that is lacking."""
+    unserved_cost: NonNegative = DEFAULT_UNSERVED_COST
+    """Cost per kWh that is lacking. Where a supply costs more than the default, as in yen, the
+    default rises by powers of ten to at least ten times that. So do the network's penalties."""
     waste_cost: NonNegative = 0.0
     """Cost per kWh that is left over."""
     balancers: list[str] = []  # noqa: RUF012
@@ -114,15 +122,6 @@ class Node(Table):
     of weights."""
     group: str | None = None
     """The entry of `[groups]` that this node belongs to."""
-
-
-class Fuel(Table):
-    """Bought without limit."""
-
-    price: Signal
-    """Price per kWh of lower heating value."""
-    carbon_kg_per_kwh: NonNegative = 0.0
-    """CO₂ per kWh burnt."""
 
 
 class Group(Table):
@@ -178,7 +177,7 @@ class ScenarioFile(Table):
     """Fuels, by name."""
     groups: dict[Name, Group] = {}  # noqa: RUF012
     """Groups of identical homes or buildings, by name."""
-    devices: dict[Name, AnyDevice] = Field(max_length=MAX_DEVICES)
+    devices: dict[Name, AnyComponent] = Field(max_length=MAX_DEVICES)
     """Devices, by name."""
     market: Market | None = None
     """Markets at the grid connection."""

@@ -3,12 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from mem_env.components.grid import Grid
-from mem_env.components.pipe import Pipe
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.networks.topology import Network, walk
+from mem_env.primitives import GridExchange, Primitive
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import Node
 
@@ -23,20 +21,25 @@ class Zone:
     unserved_cost: float
     waste_cost: float
     grid: str | None
+    """The name of its `GridExchange`."""
     balancers: tuple[tuple[str, str], ...]
-    """Device and node, in order."""
+    """The name and the node of each primitive that takes up what is left over, in order."""
 
 
-def _reference_bus(nodes: Mapping[str, Node], devices: Mapping[str, Any]) -> str:
+def _grids(primitives: Mapping[str, Primitive]) -> list[GridExchange]:
+    return [each for each in primitives.values() if isinstance(each, GridExchange)]
+
+
+def _reference_bus(nodes: Mapping[str, Node], primitives: Mapping[str, Primitive]) -> str:
     buses = [n for n, node in nodes.items() if node.carrier == "electricity" and not node.buses]
-    metered = (d.node for d in devices.values() if isinstance(d, Grid) and d.node in buses)
+    metered = (grid.node for grid in _grids(primitives) if grid.node in buses)
     return next(metered, buses[0])
 
 
 def network_problems(
     nodes: Mapping[str, Node],
     lines: Mapping[str, Line],
-    devices: Mapping[str, Any],
+    primitives: Mapping[str, Primitive],
     rules: NetworkRules,
 ) -> Iterator[Problem]:
     buses = {n for n, node in nodes.items() if node.carrier == "electricity" and not node.buses}
@@ -61,7 +64,7 @@ def network_problems(
     is_ac = next(iter(lines.values())).is_ac
     for name in (name for name, line in lines.items() if line.is_ac != is_ac):
         yield f"lines.{name}", "mixes AC and DC lines. Give all a reactance, or all ohms"
-    root = _reference_bus(nodes, devices)
+    root = _reference_bus(nodes, primitives)
     reached = walk(root, lines)
     if lost := [bus for bus in nodes if bus in buses and bus not in reached]:
         names = ", ".join(map(repr, lost[:10]))
@@ -74,53 +77,55 @@ def network_problems(
             )
     if is_ac and rules.nominal_kv is None:
         yield "network.nominal_kv", "is missing. AC flow needs it"
-    if is_ac and not any(isinstance(d, Grid) and d.node == root for d in devices.values()):
+    if is_ac and not any(grid.node == root for grid in _grids(primitives)):
         yield "lines", "an AC network needs a grid device on one of its buses to hold the voltage"
 
 
 def find_network(
     nodes: Mapping[str, Node],
     lines: Mapping[str, Line],
-    devices: Mapping[str, Any],
+    primitives: Mapping[str, Primitive],
     rules: NetworkRules,
 ) -> Network | None:
     if not lines:
         return None
     spread = {name: node.buses for name, node in nodes.items() if node.buses}
-    return Network(_reference_bus(nodes, devices), lines, spread, rules)
+    return Network(_reference_bus(nodes, primitives), lines, spread, rules)
 
 
 def find_zones(
-    nodes: Mapping[str, Node], devices: Mapping[str, Any], network: Network | None
+    nodes: Mapping[str, Node], primitives: Mapping[str, Primitive], network: Network | None
 ) -> tuple[list[Zone], list[Problem]]:
     members = defaultdict(list)
     for name, node in nodes.items():
         joined = network and node.carrier == "electricity"
         members[network.buses[0] if network and joined else name].append(name)
-    automatic = defaultdict(list)
-    for name, device in devices.items():
-        if isinstance(device, Grid) or (isinstance(device, Pipe) and not device.controlled):
-            automatic[device.balances()[0]].append(name)
-    zones, problems = [], []
+    able = defaultdict(list)
+    for each in primitives.values():
+        able[each.balances()].append(each)
+    zones = []
+    problems = []
     for name, names in members.items():
-        listed = [balancer for node in names for balancer in nodes[node].balancers]
-        unlisted = [device for node in names for device in automatic[node]]
-        grids = [device for device in unlisted if isinstance(devices[device], Grid)]
+        here = [each for node in names for each in able[node]]
+        grids = [each.name for each in here if isinstance(each, GridExchange)]
         if len(grids) > 1:
             problems.append((f"devices.{grids[1]}", f"{name!r} has the grid {grids[0]!r} already"))
-        balancers = []
-        for device in dict.fromkeys(listed + unlisted):
-            at = next((each for each in devices[device].balances() if each in names), None)
-            if at is None:
+        chosen = []
+        for device in (device for node in names for device in nodes[node].balancers):
+            parts = [each for each in here if each.device == device]
+            if not parts:
                 cause = (
                     f"{device!r} cannot balance this node. List a grid, store, tank, renewable or "
                     "pipe here, or a converter without modes whose first output is here"
                 )
                 problems.append((f"nodes.{name}.balancers", cause))
-            elif network and network.is_ac and name == network.buses[0] and device not in grids:
-                cause = f"only the grid can balance an AC network. Remove {device!r}"
+            chosen += parts
+        chosen += [each for each in here if each.always_balances]
+        balancers = {each.name: str(each.balances()) for each in chosen}
+        if network and network.is_ac and name == network.buses[0]:
+            for other in (other for other in balancers if other not in grids):
+                cause = f"only the grid can balance an AC network. Remove {other!r}"
                 problems.append((f"nodes.{name}.balancers", cause))
-            balancers.append((device, at or name))
         rules = nodes[name]
         zones.append(
             Zone(
@@ -130,7 +135,7 @@ def find_zones(
                 rules.unserved_cost,
                 rules.waste_cost,
                 grids[0] if grids else None,
-                tuple(balancers),
+                tuple(balancers.items()),
             )
         )
     return zones, problems

@@ -1,136 +1,182 @@
-"""A scenario as the flat arrays that the kernel reads."""
-
-from __future__ import annotations
+"""From a scenario's primitives, markets and network to the arrays of the kernel."""
 
 import math
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mem_env.components.building import BUILDING
-from mem_env.components.conversion import CONVERTER
-from mem_env.components.converter import Converter
-from mem_env.components.cover import COVER, TERM, compile_covers
-from mem_env.components.curtailable import CURTAILABLE
-from mem_env.components.grid import GRID
-from mem_env.components.load import LOAD
-from mem_env.components.renewable import RENEWABLE
-from mem_env.components.shiftable import SHIFTABLE
-from mem_env.components.storage import STORAGE
-from mem_env.core.layout import ACTION, OBSERVED_SLOT, Layout, ObservationEntry, record_array
-from mem_env.core.records import Records, Tables, parameters
-from mem_env.markets.baseline import SUPPLIER, compile_suppliers
-from mem_env.markets.day_ahead import DAY_AHEAD
-from mem_env.markets.demand_response import DEMAND_RESPONSE, EVENT_SERIES, NOTICE_H
-from mem_env.markets.headroom import BOILER, PROVIDER, compile_headroom
-from mem_env.markets.reserve import RESERVE
-from mem_env.networks.flow import BUS, LINE, NETWORK, TAP, compile_network
+from mem_env.core.fields import Signal
+from mem_env.core.layout import Layout
+from mem_env.core.observations import ObservationEntry
+from mem_env.markets.baseline import SupplierParameters, compile_suppliers
+from mem_env.markets.day_ahead import HOURS, DayAheadParameters
+from mem_env.markets.demand_response import EVENT_SERIES, NOTICE_H, DemandResponseParameters
+from mem_env.markets.headroom import BoilerParameters, ProviderParameters, compile_headroom
+from mem_env.markets.reserve import ReserveParameters
+from mem_env.networks import flow
+from mem_env.primitives import Converter, FlexibleDemand, SoftLimit, Storage
+from mem_env.primitives.conversion import ConverterParameters
+from mem_env.primitives.cost_terms import Summand, TermParameters
+from mem_env.primitives.demand import DemandParameters
+from mem_env.primitives.flexible_demand import CurtailableParameters, ShiftableParameters
+from mem_env.primitives.grid_exchange import GridParameters
+from mem_env.primitives.source import SourceParameters
+from mem_env.primitives.storing import StorageParameters
+from mem_env.primitives.thermal_mass import ThermalMassParameters
+from mem_env.scenario.model import Scenario
 from mem_env.simulation import draws
-from mem_env.simulation.balancing import BALANCER, ZONE, compile_zones
-from mem_env.simulation.forecasts import FORECAST
-
-if TYPE_CHECKING:
-    from mem_env.scenario.model import Scenario
-    from mem_env.simulation.timeline import Timeline
-
-RULES = parameters(
-    "step_h publish_step first_step_of_week",
-    "steps_per_day episode_steps series_slot metered_zone clock_table call_channel first_outage",
+from mem_env.simulation.balancing import BalancerParameters, ZoneParameters, compile_zones
+from mem_env.simulation.draws import ChannelParameters
+from mem_env.simulation.forecasts import ForecastParameters
+from mem_env.simulation.plant import (
+    ActionParameters,
+    ObservedForecast,
+    ObservedSlot,
+    Plant,
+    RuleParameters,
 )
-OBSERVED_FORECAST = parameters("centre factor", "column lead")
+from mem_env.simulation.timeline import Timeline
 
 
-class Plant(NamedTuple):
-    rules: Records
-    initial: Tables
-    tables: Tables
-    forecasts: Records
-    baseline_forecasts: Records
-    observed_forecasts: Records
-    observed_slots: Records
-    channels: Records
-    actions: Records
-    loads: Records
-    curtailables: Records
-    shiftables: Records
-    renewables: Records
-    buildings: Records
-    storages: Records
-    converters: Records
-    grids: Records
-    covers: Records
-    cover_terms: Records
-    zones: Records
-    balancers: Records
-    networks: Records
-    buses: Records
-    lines: Records
-    taps: Records
-    day_ahead: Records
-    suppliers: Records
-    reserve: Records
-    boilers: Records
-    providers: Records
-    demand_response: Records
+def lay_out(timeline: Timeline) -> Layout:
+    """Allocate the slots, and make the records of all but the series."""
+    scenario = timeline.scenario
+    setpoints = [entry for each in scenario.ordered_primitives for entry in each.actions()]
+    zones = {zone.name: zone.nodes for zone in scenario.zones}
+    layout = Layout(scenario.step_h, scenario.series_names, zones, [x.name for x in setpoints])
+    for entry in setpoints:
+        up = entry.high - entry.middle
+        down = entry.middle - entry.low
+        slot = layout.setpoint(entry.name)
+        layout.add(ActionParameters(slot=slot, middle=entry.middle, up=up, down=down))
+    _add_primitives(layout, scenario)
+    compile_zones(layout, timeline.truth())
+    if network := scenario.network:
+        nodes = scenario.zone_of(network.buses[0]).nodes
+        ports = [port for each in scenario.ordered_primitives for port in each.ports()]
+        flow.compile_network(layout, network, [port for port in ports if port.node in nodes])
+    _add_markets(layout, scenario, len(setpoints) if scenario.bids == "agent" else None)
+    for state in scenario.observed_states:
+        slot = layout.slots[state.name]
+        layout.add(ObservedSlot(slot=slot, centre=state.centre, factor=1 / state.scale))
+    _add_forecasts(layout, scenario)
+    _add_rules(layout, scenario)
+    return layout
 
 
-_LAID_OUT = {
-    "rules": RULES,
-    "observed_slots": OBSERVED_SLOT,
-    "channels": draws.CHANNEL,
-    "actions": ACTION,
-    "loads": LOAD,
-    "curtailables": CURTAILABLE,
-    "shiftables": SHIFTABLE,
-    "renewables": RENEWABLE,
-    "buildings": BUILDING,
-    "storages": STORAGE,
-    "converters": CONVERTER,
-    "grids": GRID,
-    "covers": COVER,
-    "cover_terms": TERM,
-    "zones": ZONE,
-    "balancers": BALANCER,
-    "networks": NETWORK,
-    "buses": BUS,
-    "lines": LINE,
-    "taps": TAP,
-    "day_ahead": DAY_AHEAD,
-    "suppliers": SUPPLIER,
-    "reserve": RESERVE,
-    "boilers": BOILER,
-    "providers": PROVIDER,
-    "demand_response": DEMAND_RESPONSE,
-}
+def _add_primitives(layout: Layout, scenario: Scenario) -> None:
+    for each in scenario.ordered_primitives:
+        each.compile(layout)
+        for port in each.ports():
+            summand = layout.slots[port.entry], port.sign
+            layout.flows[f"flow.{each.device}.{port.node}"].append(summand)
+    for store in scenario.primitives_of(Storage).values():
+        if store.cover:
+            _cover_rule(scenario, store).compile(layout)
 
 
-def lay_out(scenario: Scenario) -> Layout:
-    """Compile all that does not depend on the values of the series."""
-    layout = Layout(scenario)
-    layout.observe("clock.day_sin", "1", -1, 1)
-    layout.observe("clock.day_cos", "1", -1, 1)
-    layout.observe("clock.weekend", "1", 0, 1)
-    # A tank needs the slots of the building it stands in.
-    for name, device in sorted(scenario.devices.items(), key=lambda item: item[1].type == "tank"):
-        device.compile(name, layout)
-    compile_covers(layout)
-    compile_zones(layout)
-    if scenario.network:
-        compile_network(layout, scenario.network)
+def _cover_rule(scenario: Scenario, store: Storage) -> SoftLimit:
+    """share × duration × open demand − stored energy ≤ 0."""
+    assert store.cover is not None
+    hours = store.cover.share * store.cover.duration_h
+    nodes = scenario.zone_of(store.node).nodes
+    ports = [port for each in scenario.open_demand(store) for port in each.ports()]
+    weights = {port.entry: -port.sign * hours for port in ports if port.node in nodes}
+    return SoftLimit(
+        name=f"{store.name}.cover",
+        flow=weights | {f"{store.name}.energy_kwh": -1.0},
+        high=Signal(scale=0),
+        price=Signal(scale=store.cover.cost),
+        item="cover",
+    )
+
+
+def _add_markets(layout: Layout, scenario: Scenario, first_bid: int | None) -> None:
+    converters = scenario.primitives_of(Converter)
+    metered = scenario.market_zone
     if scenario.day_ahead:
-        scenario.day_ahead.compile(layout)
-        compile_suppliers(layout)
+        scenario.day_ahead.compile(layout, scenario.metered_grid, first_bid)
+        unmetered = [zone.nodes for zone in scenario.zones_downstream_first if zone is not metered]
+        compile_suppliers(layout, list(converters.values()), unmetered)
     if scenario.reserve:
-        scenario.reserve.compile(layout)
-        compile_headroom(layout)
+        bid = None if first_bid is None else first_bid + HOURS
+        scenario.reserve.compile(layout, scenario.metered_grid, bid)
+        for name, role in scenario.reserve_roles.items():
+            compile_headroom(layout, converters[name], role)
     if scenario.demand_response:
-        scenario.demand_response.compile(layout)
-    _add_forecasts(layout)
+        loads = [each for each in scenario.primitives.values() if isinstance(each, FlexibleDemand)]
+        shed = [load for load in loads if scenario.zone_of(load.node) is metered]
+        scenario.demand_response.compile(layout, shed)
+
+
+def _add_forecasts(layout: Layout, scenario: Scenario) -> None:
+    leads = np.arange(scenario.forecast_steps)
+    for column, name in enumerate(scenario.series_names):
+        record = ForecastParameters(
+            column=column,
+            source=column,
+            reach=scenario.steps_in(NOTICE_H) if name == EVENT_SERIES else len(leads),
+            is_hidden=name in scenario.hidden_series,
+        )
+        layout.add(record)
+        if (model := scenario.forecasts.get(name)) is None:
+            continue
+        record.is_exact = False
+        record.is_published = name == scenario.published_series
+        record.persists = model.persistence
+        if model.series:
+            record.source = scenario.series_names.index(model.series)
+        if model.is_noisy:
+            keep = math.exp(-scenario.step_h / model.correlation_h)
+            channel = ChannelParameters(
+                kind=draws.ERROR, salt=draws.salt(name), first=keep, second=math.sqrt(1 - keep**2)
+            )
+            record.is_noisy = True
+            record.fade = layout.table(keep ** (leads + 1))
+            record.channel = layout.add(channel)
+            record.relative = model.relative_error
+            record.absolute = model.absolute_error
+            record.max_relative = model.max_relative_error or math.inf
+
+
+def _add_calls(layout: Layout, scenario: Scenario) -> None:
+    if (reserve := scenario.reserve) is None:
+        return
+    if reserve.calls and reserve.calls.series:
+        column = scenario.series_names.index(reserve.calls.series)
+        channel = ChannelParameters(kind=draws.CALL_SERIES, slot=column, first=reserve.calls.scale)
+    else:
+        channel = ChannelParameters(
+            kind=draws.CALLS,
+            salt=draws.salt("reserve calls"),
+            first=-math.expm1(-reserve.calls_per_day / scenario.steps_per_day),
+            second=scenario.steps_in(reserve.max_call_h),
+        )
+    layout.add(channel)
+
+
+def _add_outages(layout: Layout, scenario: Scenario) -> None:
+    for name, unit in scenario.primitives_of(Converter).items():
+        if unit.outage:
+            channel = ChannelParameters(
+                kind=draws.OUTAGE,
+                salt=draws.salt(f"outage of {name}"),
+                slot=layout.slots[f"{name}.available"],
+                first=min(scenario.step_h / unit.outage.mean_time_between_h, 1.0),
+                second=min(scenario.step_h / unit.outage.mean_duration_h, 1.0),
+            )
+            layout.add(channel)
+
+
+def _add_rules(layout: Layout, scenario: Scenario) -> None:
+    channels = layout.records[ChannelParameters]
+    call_channel = len(channels)
+    _add_calls(layout, scenario)
+    first_outage = len(channels)
+    _add_outages(layout, scenario)
     angles = 2 * np.pi * np.arange(scenario.steps_per_day) / scenario.steps_per_day
     market = scenario.day_ahead
-    layout.add(
-        RULES,
+    rules = RuleParameters(
         step_h=scenario.step_h,
         steps_per_day=scenario.steps_per_day,
         episode_steps=scenario.episode_steps,
@@ -138,95 +184,69 @@ def lay_out(scenario: Scenario) -> Layout:
         series_slot=layout.series_slot,
         metered_zone=layout.zone(scenario.market_zone.name) if scenario.market_zone else 0,
         clock_table=layout.table(np.column_stack([np.sin(angles), np.cos(angles)]).ravel()),
-        **_add_events(layout),
+        call_channel=call_channel,
+        first_outage=first_outage,
     )
-    return layout
+    layout.add(rules)
 
 
-def _add_forecasts(layout: Layout) -> None:
-    scenario = layout.scenario
-    leads = np.arange(scenario.forecast_steps)
-    for column, name in enumerate(scenario.series_names):
-        fields: dict[str, Any] = {"column": column, "source": column, "reach": len(leads)}
-        fields["is_hidden"] = name in scenario.hidden_series
-        if name == EVENT_SERIES:
-            fields["reach"] = scenario.steps_in(NOTICE_H)
-        if (model := scenario.forecasts.get(name)) is None:
-            layout.add(FORECAST, is_exact=True, **fields)
-            continue
-        if model.is_noisy:
-            keep = math.exp(-scenario.step_h / model.correlation_h)
-            shock = math.sqrt(1 - keep**2)
-            fields["fade"] = layout.table(keep ** (leads + 1))
-            fields["channel"] = layout.add(
-                draws.CHANNEL, kind=draws.ERROR, salt=draws.salt(name), first=keep, second=shock
-            )
-        if model.series:
-            fields["source"] = scenario.series_names.index(model.series)
-        layout.add(
-            FORECAST,
-            relative=model.relative_error,
-            absolute=model.absolute_error,
-            max_relative=model.max_relative_error or math.inf,
-            is_published=name == scenario.published_series,
-            persists=model.persistence,
-            is_noisy=model.is_noisy,
-            **fields,
-        )
-
-
-def _add_events(layout: Layout) -> dict[str, int]:
-    """Add the channels of reserve calls and outages, and return where they begin."""
-    scenario, channels = layout.scenario, layout.records[draws.CHANNEL]
-    call_channel = len(channels)
-    if (reserve := scenario.reserve) and reserve.calls and reserve.calls.series:
-        column = scenario.series_names.index(reserve.calls.series)
-        layout.add(draws.CHANNEL, kind=draws.CALL_SERIES, slot=column, first=reserve.calls.scale)
-    elif reserve:
-        layout.add(
-            draws.CHANNEL,
-            kind=draws.CALLS,
-            salt=draws.salt("reserve calls"),
-            first=-math.expm1(-reserve.calls_per_day / scenario.steps_per_day),
-            second=scenario.steps_in(reserve.max_call_h),
-        )
-    first_outage = len(channels)
-    for name, unit in scenario.devices_of(Converter).items():
-        if unit.outage:
-            layout.add(
-                draws.CHANNEL,
-                kind=draws.OUTAGE,
-                salt=draws.salt(f"outage of {name}"),
-                slot=layout.slots[f"{name}.available"],
-                first=min(scenario.step_h / unit.outage.mean_time_between_h, 1.0),
-                second=min(scenario.step_h / unit.outage.mean_duration_h, 1.0),
-            )
-    return {"call_channel": call_channel, "first_outage": first_outage}
-
-
-def build_plant(scenario: Scenario, timeline: Timeline) -> tuple[Plant, list[ObservationEntry]]:
-    """Add what depends on the data, which is the range and scale of each series."""
-    layout = scenario.layout
-    forecasts = layout.array(FORECAST)
-    forecasts["low"], forecasts["high"] = timeline.lows, timeline.highs
-    entries, observed = list(layout.observations), []
+def _observed_forecasts(timeline: Timeline) -> list[tuple[ObservationEntry, ObservedForecast]]:
+    scenario = timeline.scenario
+    observed = []
     for name, leads_h in scenario.observed_leads_h.items():
         column = scenario.series_names.index(name)
-        centre, scale = float(timeline.centres[column]), float(timeline.scales[column])
+        centre = float(timeline.centres[column])
+        scale = float(timeline.scales[column])
         for lead in dict.fromkeys(map(scenario.steps_in, leads_h)):
             label = f"forecast.{name}+{lead * scenario.step_h:g}h"
-            entries.append(ObservationEntry(label, timeline.units[column], centre, scale))
-            observed.append({"column": column, "lead": lead, "centre": centre, "factor": 1 / scale})
-    needed = [name in scenario.physical_series for name in scenario.series_names]
+            entry = ObservationEntry(label, timeline.units[column], centre, scale)
+            record = ObservedForecast(column=column, lead=lead, centre=centre, factor=1 / scale)
+            observed.append((entry, record))
+    return observed
+
+
+def build_plant(layout: Layout, timeline: Timeline) -> tuple[Plant, list[ObservationEntry]]:
+    """Add the range and scale of each series, and turn the records into arrays."""
+    scenario = timeline.scenario
+    forecasts = layout.array(ForecastParameters)
+    forecasts["low"] = timeline.lows
+    forecasts["high"] = timeline.highs
+    is_physical = [name in scenario.physical_series for name in scenario.series_names]
+    observed = _observed_forecasts(timeline)
     plant = Plant(
+        rules=layout.array(RuleParameters),
         initial=np.array(layout.initial),
         tables=np.array(layout.tables),
         forecasts=forecasts,
-        baseline_forecasts=forecasts[np.array(needed, bool)],
-        observed_forecasts=record_array(OBSERVED_FORECAST, observed),
-        **{field: layout.array(kind) for field, kind in _LAID_OUT.items()},
+        baseline_forecasts=forecasts[np.array(is_physical, bool)],
+        observed_forecasts=ObservedForecast.array([record for _, record in observed]),
+        observed_slots=layout.array(ObservedSlot),
+        channels=layout.array(ChannelParameters),
+        actions=layout.array(ActionParameters),
+        demands=layout.array(DemandParameters),
+        curtailables=layout.array(CurtailableParameters),
+        shiftables=layout.array(ShiftableParameters),
+        sources=layout.array(SourceParameters),
+        thermal_masses=layout.array(ThermalMassParameters),
+        storages=layout.array(StorageParameters),
+        converters=layout.array(ConverterParameters),
+        grids=layout.array(GridParameters),
+        terms=layout.array(TermParameters),
+        summands=layout.array(Summand),
+        zones=layout.array(ZoneParameters),
+        balancers=layout.array(BalancerParameters),
+        networks=layout.array(flow.NetworkParameters),
+        buses=layout.array(flow.BusParameters),
+        lines=layout.array(flow.LineParameters),
+        taps=layout.array(flow.TapParameters),
+        day_ahead=layout.array(DayAheadParameters),
+        suppliers=layout.array(SupplierParameters),
+        reserve=layout.array(ReserveParameters),
+        boilers=layout.array(BoilerParameters),
+        providers=layout.array(ProviderParameters),
+        demand_response=layout.array(DemandResponseParameters),
     )
     local = timeline.start + timedelta(hours=scenario.file.utc_offset_h)
     monday = local.replace(hour=0, minute=0, second=0) - timedelta(days=local.weekday())
     plant.rules["first_step_of_week"] = (local - monday) // scenario.step
-    return plant, entries
+    return plant, [*scenario.observed_states, *(entry for entry, _ in observed)]

@@ -8,14 +8,27 @@ import hashlib
 
 import numpy as np
 
-from mem_env.core.records import Record, Records, clip, inlined, parameters
+from mem_env.core.records import Parameters, Records, clip, inlined
 
 ERROR, CALLS, CALL_SERIES, OUTAGE = range(4)
-# ERROR: `first` is ρ, `second` the size of a shock. CALLS: `first` is the chance that one starts,
-# `second` its most steps. CALL_SERIES: `first` scales the series in `slot`. OUTAGE: `first` and
-# `second` are the chances of a failure and of a repair, and `slot` gets the availability.
-CHANNEL = parameters("first second", "kind salt slot")
 REST_PER_CALL = 2
+
+
+class ChannelParameters(Parameters):
+    """One random path.
+
+    ERROR: `first` is ρ, and `second` the size of a shock. CALLS: `first` is the chance that one
+    starts, and `second` its most steps. CALL_SERIES: `first` scales the series in column `slot`.
+    OUTAGE: `first` and `second` are the chances of a failure and of a repair, and `slot` gets the
+    availability.
+    """
+
+    kind: int
+    salt: int = 0
+    slot: int = 0
+    first: float = 0.0
+    second: float = 0.0
+
 
 _GOLDEN, _MIX_1, _MIX_2 = (
     np.uint64(x) for x in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -43,14 +56,15 @@ def _uniform(seed: np.uint64, counter: int) -> float:
 @inlined
 def _bell(seed: np.uint64, counter: int) -> float:
     """Mean 0 and variance 1, from four uniforms: close to normal, and far cheaper."""
-    x, mask = _bits(seed, counter), np.uint64(0x0000FFFF0000FFFF)
+    x = _bits(seed, counter)
+    mask = np.uint64(0x0000FFFF0000FFFF)
     pairs = (x & mask) + ((x >> np.uint64(16)) & mask)
     total = np.int64((pairs + (pairs >> np.uint64(32))) & np.uint64(0xFFFFFFFF))
     return float(total - 2 * 0xFFFF) * (3**0.5 / 0x10000)
 
 
 @inlined
-def _draw_calls(channel: Record, seed: np.uint64, path: Records) -> None:
+def _draw_calls(channel: ChannelParameters, seed: np.uint64, path: Records) -> None:
     left = rest = 0
     for step in range(len(path)):
         if left == 0 and rest == 0 and _uniform(seed, 2 * step) < channel.first:
@@ -68,9 +82,12 @@ def draw_episode(
     channels: Records, key: np.uint64, series: Records, first_row: int, draws: Records
 ) -> None:
     for index, channel in enumerate(channels):
-        seed, path = _bits(key, channel.salt), draws[:, index]
+        seed = _bits(key, channel.salt)
+        path = draws[:, index]
         if channel.kind == ERROR:
-            error, keep, shock = 0.0, channel.first, channel.second
+            error = 0.0
+            keep = channel.first
+            shock = channel.second
             for step in range(len(path)):
                 path[step] = error
                 error = keep * error + shock * _bell(seed, step)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from mem_env.core.lanes import WIDTH, Lanes, any_of, as_row, gather, lane_numbers, scatter
 from mem_env.core.ledger import clock
 from mem_env.core.records import JIT_OPTIONS, Records, inlined
-from mem_env.simulation.compiler import Plant
 from mem_env.simulation.draws import draw_episode
 from mem_env.simulation.forecasts import forecast
 from mem_env.simulation.opening import (
@@ -26,27 +25,12 @@ from mem_env.simulation.opening import (
     forecast_inputs,
     observe,
 )
+from mem_env.simulation.plant import Batch, Plant
 from mem_env.simulation.step import advance
 
 # STEP advances the environments. START opens an episode in those that are `chosen`, and REFRESH
 # rebuilds the observations from a state that was put in place.
 STEP, START, REFRESH = range(3)
-
-
-class Batch(NamedTuple):
-    """The arrays of a batch of environments. All but the first three have a row for each."""
-
-    series: NDArray[np.float64]
-    state: NDArray[np.float64]
-    """Indexed by block, slot and lane. Spare lanes mirror the last environment."""
-    draws: NDArray[np.float32]
-    """Indexed by block, step, channel and lane."""
-    first_rows: NDArray[np.int64]
-    keys: NDArray[np.uint64]
-    chosen: NDArray[np.bool_]
-    actions: NDArray[np.float32]
-    observations: NDArray[np.float32]
-    costs: NDArray[np.float64]
 
 
 @inlined
@@ -72,7 +56,8 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
         if mode == STEP and not _all_finite(batch.actions[first * WIDTH : end * WIDTH]):
             return math.nan
         for block in range(first, end):
-            row, envs = as_row(batch.state[block]), _envs_of(batch, block)
+            row = as_row(batch.state[block])
+            envs = _envs_of(batch, block)
             due = clock(row).step < 0
             if mode == STEP:
                 if not any_of(clock(row).step < plant.rules[0].episode_steps):
@@ -85,7 +70,8 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
                 begin_episode(plant, row, gather(batch.first_rows, envs, 0), due)
                 for env in range(block * WIDTH, min((block + 1) * WIDTH, len(batch.costs))):
                     if batch.chosen[env]:
-                        key, first_row = batch.keys[env], batch.first_rows[env]
+                        key = batch.keys[env]
+                        first_row = batch.first_rows[env]
                         draws = batch.draws[block, :, :, env % WIDTH]
                         draw_episode(plant.channels, key, batch.series, first_row, draws)
             sources, now = forecast_inputs(plant, batch, row, envs)
@@ -138,7 +124,7 @@ def _compile(function: Any, *types: Any) -> Any:
 def _dispatchers(plant: Any, batch: Any) -> tuple[Any, Any]:
     package = Path(__file__).parent.parent
     sources: list[Path] = []
-    for folder in ("core", "components", "markets", "networks", "simulation"):
+    for folder in ("core", "primitives", "markets", "networks", "simulation"):
         sources += sorted((package / folder).glob("*.py"))
     run, look_ahead = _entry_points(
         hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

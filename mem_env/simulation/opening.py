@@ -13,20 +13,22 @@ from mem_env.core.lanes import (
     where,
 )
 from mem_env.core.ledger import clock
-from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Record, Records, clip, inlined
+from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Records, clip, inlined
 from mem_env.markets.baseline import expected_import
 from mem_env.markets.day_ahead import HOURS, announce_nomination
 from mem_env.markets.reserve import announce_reserve, reserve_at
 from mem_env.simulation.forecasts import forecast, published_steps
+from mem_env.simulation.plant import Batch, ObservedForecast, ObservedSlot, Plant
 
 OBSERVATION_LIMIT = 10.0
 
 
 @inlined
-def begin_episode(plant: Record, row: Row, first_rows: Lanes, chosen: Mask) -> None:
+def begin_episode(plant: Plant, row: Row, first_rows: Lanes, chosen: Mask) -> None:
     for slot, initial in enumerate(plant.initial):
         row[slot] = where(chosen, initial, row[slot])
-    rules, time = plant.rules[0], clock(row)
+    rules = plant.rules[0]
+    time = clock(row)
     since_monday = first_rows + rules.first_step_of_week
     days = floor(since_monday / rules.steps_per_day)
     time.step_of_day = where(chosen, since_monday - days * rules.steps_per_day, time.step_of_day)
@@ -34,9 +36,11 @@ def begin_episode(plant: Record, row: Row, first_rows: Lanes, chosen: Mask) -> N
 
 
 @inlined
-def forecast_inputs(plant: Record, batch: Record, row: Row, envs: Lanes) -> tuple[Records, Records]:
+def forecast_inputs(plant: Plant, batch: Batch, row: Row, envs: Lanes) -> tuple[Records, Records]:
     """The `sources` and `now` that `forecast` takes."""
-    rules, time, (_, steps, channels, _) = plant.rules[0], clock(row), batch.draws.shape
+    rules = plant.rules[0]
+    time = clock(row)
+    _, steps, channels, _ = batch.draws.shape
     series_at = (gather(batch.first_rows, envs, 0) + time.step) * batch.series.shape[1]
     block = floor(envs / WIDTH)
     draws_at = ((block * steps + time.step) * channels - block) * WIDTH + envs
@@ -46,10 +50,12 @@ def forecast_inputs(plant: Record, batch: Record, row: Row, envs: Lanes) -> tupl
 
 @inlined
 def _expected_mean(
-    plant: Record, sources: Records, now: Records, scratch: Row, first_lead: int
+    plant: Plant, sources: Records, now: Records, scratch: Row, first_lead: int
 ) -> Lanes:
     """The import expected over an hour. Steps of it that are past count as the coming one."""
-    rules, market, total = plant.rules[0], plant.day_ahead[0], 0.0
+    rules = plant.rules[0]
+    market = plant.day_ahead[0]
+    total = 0.0
     for lead in range(first_lead, first_lead + market.steps_per_hour):
         for model in plant.baseline_forecasts:
             scratch[rules.series_slot + model.column] = forecast(model, max(lead, 0), sources, now)
@@ -59,20 +65,23 @@ def _expected_mean(
 
 @inlined
 def commit_baseline(
-    plant: Record, row: Row, sources: Records, now: Records, scratch: Row, due: Mask, starts: bool
+    plant: Plant, row: Row, sources: Records, now: Records, scratch: Row, due: Mask, starts: bool
 ) -> None:
     """Commit to the baseline: today's as an episode starts, and tomorrow's from the gate on."""
-    market, time = plant.day_ahead[0], clock(row)
+    market = plant.day_ahead[0]
+    time = clock(row)
     # Lanes nearly always share their time of day. If not, each time takes a round.
     while any_of(due):
         step_of_day = int(largest(where(due, time.step_of_day, 0.0)))
         served = due & (time.step_of_day == step_of_day)
         due &= ~served
         for_tomorrow = step_of_day >= market.gate_step
-        scratch[ZERO_SLOT], scratch[ONE_SLOT] = 0.0, 1.0
+        scratch[ZERO_SLOT] = 0.0
+        scratch[ONE_SLOT] = 1.0
         first_hour = step_of_day // market.steps_per_hour if starts else HOURS
         for hour in range(first_hour, 2 * HOURS if for_tomorrow else HOURS):
-            lead, slot = hour * market.steps_per_hour - step_of_day, market.hours_slot + hour
+            lead = hour * market.steps_per_hour - step_of_day
+            slot = market.hours_slot + hour
             row[slot] = where(served, _expected_mean(plant, sources, now, scratch, lead), row[slot])
         for reserve in plant.reserve:
             state = reserve_at(row, reserve.slot)
@@ -81,9 +90,10 @@ def commit_baseline(
 
 
 @inlined
-def announce(plant: Record, row: Row, block: Records, draws: Records, draws_at: Lanes) -> None:
+def announce(plant: Plant, row: Row, block: Records, draws: Records, draws_at: Lanes) -> None:
     """Put what is known at the start of the coming step into the state."""
-    rules, time = plant.rules[0], clock(row)
+    rules = plant.rules[0]
+    time = clock(row)
     time.day_sin = gather(plant.tables, 2 * time.step_of_day, rules.clock_table)
     time.day_cos = gather(plant.tables, 2 * time.step_of_day, rules.clock_table + 1)
     time.weekend = time.day_of_week >= 5
@@ -96,15 +106,16 @@ def announce(plant: Record, row: Row, block: Records, draws: Records, draws_at: 
 
 
 @inlined
-def _scaled(entry: Record, value: Lanes) -> Lanes:
+def _scaled(entry: ObservedSlot | ObservedForecast, value: Lanes) -> Lanes:
     return clip((value - entry.centre) * entry.factor, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
 
 
 @inlined
 def observe(
-    plant: Record, row: Row, sources: Records, now: Records, observations: Records, envs: Lanes
+    plant: Plant, row: Row, sources: Records, now: Records, observations: Records, envs: Lanes
 ) -> None:
-    place, slots = envs * observations.shape[1], len(plant.observed_slots)
+    place = envs * observations.shape[1]
+    slots = len(plant.observed_slots)
     for index, entry in enumerate(plant.observed_slots):
         scatter(observations, place, index, _scaled(entry, row[entry.slot]))
     for index, entry in enumerate(plant.observed_forecasts):

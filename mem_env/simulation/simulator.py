@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mem_env.core.lanes import WIDTH
-from mem_env.core.ledger import CLOCK, CLOCK_SLOT
+from mem_env.core.layout import Layout
+from mem_env.core.ledger import CLOCK_SLOT, Clock
 from mem_env.scenario.model import Scenario
-from mem_env.simulation.compiler import Plant
-from mem_env.simulation.entry import REFRESH, START, STEP, Batch, entry_points
+from mem_env.simulation.entry import REFRESH, START, STEP, entry_points
+from mem_env.simulation.plant import Batch, Plant
 
-STEP_SLOT = CLOCK_SLOT + CLOCK.offset("step")
-STEP_OF_DAY_SLOT = CLOCK_SLOT + CLOCK.offset("step_of_day")
+STEP_SLOT = CLOCK_SLOT + Clock.offset("step")
+STEP_OF_DAY_SLOT = CLOCK_SLOT + Clock.offset("step_of_day")
 
 
 def _aligned_zeros(*shape: int) -> NDArray[np.float64]:
@@ -38,9 +39,17 @@ class Snapshot:
 
 class Simulator:
     def __init__(
-        self, scenario: Scenario, plant: Plant, series: NDArray[np.float64], num_envs: int
+        self,
+        scenario: Scenario,
+        layout: Layout,
+        plant: Plant,
+        series: NDArray[np.float64],
+        num_envs: int,
     ) -> None:
-        self.scenario, self.plant, self.num_envs = scenario, plant, num_envs
+        self.scenario = scenario
+        self.plant = plant
+        self.num_envs = num_envs
+        self.layout = layout
         self.episode_steps = int(plant.rules["episode_steps"][0])
         self.blocks = -(-num_envs // WIDTH)
         observations = len(plant.observed_slots) + len(plant.observed_forecasts)
@@ -101,7 +110,9 @@ class Simulator:
     def start(self, envs: Any, first_rows: ArrayLike, keys: Sequence[int]) -> None:
         """Open episodes at these rows of the series."""
         batch = self.batch
-        batch.first_rows[envs], batch.keys[envs], batch.costs[envs] = first_rows, keys, 0.0
+        batch.first_rows[envs] = first_rows
+        batch.keys[envs] = keys
+        batch.costs[envs] = 0.0
         self._run(START, envs)
 
     def put_actions(self, actions: ArrayLike) -> None:
@@ -113,7 +124,8 @@ class Simulator:
     def not_finite(self) -> ValueError:
         env, entry = np.argwhere(~np.isfinite(self.batch.actions))[0]
         where = f" of environment {env}" if self.num_envs > 1 else ""
-        name, given = self.scenario.actions.names[entry], self.batch.actions[env, entry]
+        name = self.scenario.actions.names[entry]
+        given = self.batch.actions[env, entry]
         return ValueError(f"Action entry {entry} ({name}){where} is {given}. No step was taken.")
 
     def step(self, actions: ArrayLike) -> NDArray[np.float64]:
@@ -138,7 +150,8 @@ class Simulator:
         batch = self.batch
         same = np.array_equal(batch.keys, snapshot.keys)
         if not (same and np.array_equal(batch.first_rows, snapshot.first_rows)):
-            batch.keys[:], batch.first_rows[:] = snapshot.keys, snapshot.first_rows
+            batch.keys[:] = snapshot.keys
+            batch.first_rows[:] = snapshot.first_rows
             self._run(START)
         self.refresh(snapshot.state)
 

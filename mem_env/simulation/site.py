@@ -8,12 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mem_env.components.building import Building
-from mem_env.components.converter import Converter
-from mem_env.components.grid import Grid
 from mem_env.core.fields import Signal
+from mem_env.primitives import Converter, Demand, FlexibleDemand, GridExchange, ThermalMass
 from mem_env.scenario.model import Scenario
-from mem_env.simulation.compiler import build_plant
+from mem_env.simulation.compiler import build_plant, lay_out
 from mem_env.simulation.timeline import Timeline
 
 
@@ -23,7 +21,8 @@ class Site:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.timeline = Timeline(scenario)
-        self.plant, self.observations = build_plant(scenario, self.timeline)
+        self.layout = lay_out(self.timeline)
+        self.plant, self.observations = build_plant(self.layout, self.timeline)
         self.reward_scale = scenario.file.reward_scale or self._typical_step_cost()
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -38,34 +37,28 @@ class Site:
             column = scenario.series_names.index(signal.series)
             return abs(signal.scale) * float(self.timeline.magnitudes[column])
 
-        demand = sum(
-            size(device.demand_kw) * device.count
-            for device in scenario.devices.values()
-            if hasattr(device, "demand_kw")
-        )
-        demand += sum(b.max_heat_kw * b.count / 4 for b in scenario.devices_of(Building).values())
-        burnt = dict.fromkeys(unit.input for unit in scenario.devices_of(Converter).values())
-        prices = [size(scenario.fuels[name].price) for name in burnt if name in scenario.fuels]
-        prices += [size(grid.price) for grid in scenario.devices_of(Grid).values()]
+        demand = 0.0
+        for each in scenario.primitives.values():
+            if isinstance(each, FlexibleDemand) or (isinstance(each, Demand) and not each.is_loss):
+                demand += size(each.demand_kw)
+        demand += sum(x.max_heat_kw / 4 for x in scenario.primitives_of(ThermalMass).values())
+        fuels = {x.input: x.fuel for x in scenario.primitives_of(Converter).values() if x.fuel}
+        prices = [size(fuel.price) for fuel in fuels.values()]
+        prices += [size(grid.price) for grid in scenario.primitives_of(GridExchange).values()]
         return demand * sum(prices) / max(len(prices), 1) * scenario.step_h or 1.0
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all that decides a result. Comments, paths and file formats play no part."""
-        scenario = self.scenario
-        skipped = {"series", "variants", "description"}
-        settings = scenario.file.model_dump(mode="json", exclude=skipped, exclude_defaults=True)
         # Rounded, so that the last bit of a library's resampling does not change it.
         data = self.timeline.values.astype(np.float32) + 0.0
-        text = json.dumps([settings, scenario.series_names])
+        text = json.dumps(self.scenario.settings)
         return hashlib.sha256(text.encode() + data.tobytes()).hexdigest()
 
     @cached_property
     def _ledger_terms(self) -> tuple[list[str], NDArray[Any], NDArray[Any], NDArray[Any]]:
-        layout = self.scenario.layout
-        terms = {name: [(slot, 1.0)] for name, slot in layout.reported.items()}
-        for port in layout.ports:
-            terms.setdefault(f"flow.{port.device}.{port.node}", []).append((port.slot, port.sign))
+        terms = {name: [(slot, 1.0)] for name, slot in self.layout.reported.items()}
+        terms |= self.layout.flows
         slots, signs = np.array([term for each in terms.values() for term in each]).T
         firsts = np.cumsum([0, *map(len, terms.values())])[:-1]
         return list(terms), slots.astype(int), signs, firsts

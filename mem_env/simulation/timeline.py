@@ -9,16 +9,17 @@ import pandas as pd
 
 from mem_env.errors import InputError, suggest
 from mem_env.markets.demand_response import EVENT_SERIES
-from mem_env.scenario.data_checks import episode_problems, unit_problems
+from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
+from mem_env.scenario.true_series import TrueSeries
 from mem_env.timeseries.grid import OpenSeries
-from mem_env.timeseries.source import open_series
 
 HISTORY = timedelta(days=60)
 _UNITS = {
     "power": "kW",
+    "energy": "kWh",
     "temperature": "°C",
     "share": "1",
     "irradiance": "kW/m²",
@@ -49,7 +50,9 @@ class Timeline:
         problems += episode_problems(scenario.file)
         if problems:
             raise refuse(scenario.source, problems)
-        step, day, (first, last) = scenario.step, scenario.steps_per_day, scenario.span
+        step = scenario.step
+        day = scenario.steps_per_day
+        first, last = scenario.span
         history = min([HISTORY // step, *((first - start) // step for start, _ in spans)])
         # A persistence forecast reads one day back, even where the data has none.
         self.first_real_row = max(day - history, 0)
@@ -64,7 +67,7 @@ class Timeline:
             self.values[:, column] = np.r_[[real[0]] * self.first_real_row, real, repeated]
         quantities: list[str] = [series.quantity for series in opened.values()]
         if scenario.demand_response:
-            price = scenario.market_grid[1].price
+            price = scenario.metered_grid.price
             if price.series:
                 prices = price.scale * self.values[:, scenario.series_names.index(price.series)]
                 self.values[:, -1] = scenario.demand_response.events(prices, day)
@@ -72,7 +75,10 @@ class Timeline:
         self._measure(quantities)
 
     def _open(self) -> tuple[dict[str, OpenSeries], list[tuple[datetime, datetime]], list[Problem]]:
-        scenario, opened, spans, problems = self.scenario, {}, [], []
+        scenario = self.scenario
+        opened = {}
+        spans = []
+        problems = []
         first, last = map(pd.Timestamp, scenario.span)
         if (last - first) // scenario.step > MAX_STEPS:
             cause = f"they span more than the limit of {MAX_STEPS:,} steps. Shorten the ranges"
@@ -81,7 +87,7 @@ class Timeline:
             if name == EVENT_SERIES:
                 continue
             try:
-                opened[name] = open_series(scenario.file.series[name], scenario.folder)
+                opened[name] = open_named(scenario.file, scenario.folder, name)
                 start, end = opened[name].usable_span(first, last)
                 spans.append((start.to_pydatetime(), end.to_pydatetime()))
             except InputError as error:
@@ -100,7 +106,17 @@ class Timeline:
         self.units = [_UNITS.get(each, f"{scenario.currency}/kWh") for each in quantities]
         signed = np.isin(quantities, ("price", "temperature")) | (self.values.min(axis=0) < 0)
         is_share = np.isin(quantities, "share") & (self.values.max(axis=0) <= 1)
-        self.lows, self.highs = np.where(signed, -np.inf, 0.0), np.where(is_share, 1.0, np.inf)
+        self.lows = np.where(signed, -np.inf, 0.0)
+        self.highs = np.where(is_share, 1.0, np.inf)
+
+    def truth(self) -> TrueSeries:
+        """The series over the dates of all episodes."""
+        scenario = self.scenario
+        ranges = sorted(each for split in SPLITS for each in getattr(scenario.episodes, split))
+        rows = np.concatenate([np.arange(*map(self.row, each)) for each in ranges])
+        times = pd.Timestamp(self.start) + pd.Index(rows) * pd.Timedelta(scenario.step)
+        series = dict(zip(scenario.series_names, self.values[rows].T, strict=True))
+        return TrueSeries(scenario, pd.DatetimeIndex(times), series)
 
     @property
     def default_split(self) -> str:
@@ -110,7 +126,8 @@ class Timeline:
         return (time - self.start) // self.scenario.step
 
     def starts(self, split: str) -> list[datetime]:
-        scenario, length = self.scenario, self.scenario.episodes.length
+        scenario = self.scenario
+        length = self.scenario.episodes.length
         if split not in SPLITS:
             raise InputError(f"There is no split {split!r}. {suggest(str(split), SPLITS)}")
         stride = DAY if split == "train" else length

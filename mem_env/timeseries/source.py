@@ -76,8 +76,11 @@ class SeriesSource(ReadSettings):
         return self
 
 
-def open_series(source: SeriesSource, folder: Path) -> OpenSeries:
-    """Read a source, whose file is relative to `folder`, and convert it to base units."""
+def open_series(source: SeriesSource, folder: Path, *, is_level: bool = False) -> OpenSeries:
+    """Read a source, whose file is relative to `folder`, and convert it to base units.
+
+    With `is_level`, a column of energy holds a level in kWh, and not what flowed in each interval.
+    """
     # TOML reads "data\\load.csv" as written on Windows.
     origin = source.data if source.file is None else folder / source.file.replace("\\", "/")
     column = read_column(origin, source.column, source, need_zone=True)
@@ -87,10 +90,10 @@ def open_series(source: SeriesSource, folder: Path) -> OpenSeries:
         raise InputError(f"{column.label}: has no values. Choose another column.")
 
     values = values * unit.factor + unit.offset
-    if unit.per_interval:
+    if unit.per_interval and not is_level:
         _warn_of_meter_readings(column)
         values = values / (np.diff(edges) / HOUR)
-    quantity = unit.quantity
+    quantity = "energy" if unit.per_interval and is_level else unit.quantity
     for key, model, needed in (("pv", source.pv, "irradiance"), ("wind", source.wind, "speed")):
         if model is None:
             continue

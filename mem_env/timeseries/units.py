@@ -5,7 +5,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
 
-Quantity = Literal["power", "price", "temperature", "share", "irradiance", "speed", "carbon"]
+Quantity = Literal[
+    "power", "energy", "price", "temperature", "share", "irradiance", "speed", "carbon"
+]
 
 EXAMPLES = "kW, MW, kWh (per interval), EUR/MWh, ct/kWh, EUR/MW/h, degC, K, W/m2, m/s, g/kWh, %, 1"
 

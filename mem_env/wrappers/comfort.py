@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import ArrayLike
 
-from mem_env.components.building import Building
 from mem_env.errors import InputError
+from mem_env.primitives import ThermalMass
 from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRange, unobserved
 from mem_env.wrappers.correction import refuse_second_mapping
 
@@ -23,7 +23,7 @@ def _range_of(env: Any, margin_c: float) -> ComfortRange:
     if not (isinstance(margin_c, int | float) and math.isfinite(margin_c)):
         raise InputError(f"margin_c must be a number, not {margin_c!r}.")
     observed = {entry.name: (entry.centre, entry.scale) for entry in microgrid.observations}
-    for name, house in scenario.devices_of(Building).items():
+    for name, house in scenario.primitives_of(ThermalMass).items():
         if missing := unobserved(house, observed):
             raise InputError(
                 f"{scenario.source}: observed_leads_h.{missing[0]}: add the lead 0, which is "

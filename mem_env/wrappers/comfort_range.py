@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mem_env.components.building import Building
 from mem_env.core.actions import clipped
 from mem_env.core.fields import Signal
+from mem_env.primitives import ThermalMass
 from mem_env.scenario.model import Scenario
 
 Array = NDArray[Any]
@@ -19,12 +19,12 @@ MARGIN_C = 0.015
 _TINY = 1e-6
 
 
-def _signals(house: Building) -> tuple[Signal, ...]:
+def _signals(house: ThermalMass) -> tuple[Signal, ...]:
     gains = house.internal_gains_kw, house.occupancy, house.irradiance_kw_per_m2
     return house.outdoor_c, *house.comfort_c, *gains
 
 
-def unobserved(house: Building, observed: Scaling) -> list[str]:
+def unobserved(house: ThermalMass, observed: Scaling) -> list[str]:
     """The series of this building whose coming step the observation lacks."""
     series = [signal.series for signal in _signals(house) if signal.series]
     return [name for name in series if f"forecast.{name}+0h" not in observed]
@@ -47,23 +47,26 @@ class ComfortRange:
     ) -> None:
         houses = {
             name: house
-            for name, house in scenario.devices_of(Building).items()
+            for name, house in scenario.primitives_of(ThermalMass).items()
             if (buildings is None or name in buildings) and not unobserved(house, observed)
         }
-        self._observed, actions = observed, scenario.actions.names
+        self._observed = observed
+        actions = scenario.actions.names
         self._heat = [actions.index(f"{name}.heat_kw") for name in houses]
         self._vents = np.flatnonzero([house.venting for house in houses.values()])
         self._vent = [actions.index(f"{name}.vent") for name in houses if houses[name].venting]
         heat, cooling = (
-            np.array([getattr(house, key) for house in houses.values()], np.float32)
+            np.array([getattr(house, key) / house.count for house in houses.values()], np.float32)
             for key in ("max_heat_kw", "max_cooling_kw")
         )
         # The action's 0 is half heat, or idle where the building can both heat and cool.
         self._middle = np.where(heat * cooling > 0, 0, (heat - cooling) / 2)
-        self._up, self._down = heat - self._middle + _TINY, cooling + self._middle + _TINY
+        self._up = heat - self._middle + _TINY
+        self._down = cooling + self._middle + _TINY
         terms = [self._terms(name, houses[name], scenario.step_h, margin_c) for name in houses]
         stacked = np.reshape(terms, (len(houses), 5, len(observed) + 1)).T.astype(np.float32)
-        self._weights, self._offsets = stacked[:-1].reshape(len(observed), -1), stacked[-1]
+        self._weights = stacked[:-1].reshape(len(observed), -1)
+        self._offsets = stacked[-1]
 
     def _entry(self, name: str) -> Array:
         """A quantity as its factor on each entry of the observation, and then a constant."""
@@ -76,14 +79,17 @@ class ComfortRange:
             return signal.scale * self._entry(f"forecast.{signal.series}+0h")
         return np.r_[np.zeros(len(self._observed)), signal.scale]
 
-    def _terms(self, name: str, house: Building, step_h: float, margin_c: float) -> list[Array]:
+    def _terms(self, name: str, house: ThermalMass, step_h: float, margin_c: float) -> list[Array]:
         """For one home: the inflows that end the step at each end of the band, and its gains."""
         outdoor, low, high, internal, occupancy, irradiance = map(self._signal, _signals(house))
-        low[-1], high[-1] = low[-1] + margin_c, high[-1] - margin_c
-        resistance, inside = house.resistance_c_per_kw, self._entry(f"{name}.temperature_c")
-        keep = math.exp(-step_h / (resistance * house.capacitance_kwh_per_c))
+        low[-1] = low[-1] + margin_c
+        high[-1] = high[-1] - margin_c
+        resistance = house.resistance_c_per_kw * house.count
+        inside = self._entry(f"{name}.temperature_c")
+        keep = math.exp(-step_h / house.time_constant_h)
         ends = [((end - keep * inside) / (1 - keep) - outdoor) / resistance for end in (low, high)]
-        return [*ends, internal, occupancy, house.solar_aperture_m2 * irradiance]
+        solar = house.solar_aperture_m2 * irradiance
+        return [*ends, internal / house.count, occupancy, solar / house.count]
 
     def _limits(self, observation: Array) -> tuple[Array, Array, Array]:
         """The least and the most inflow, and the gains, in kW for one home."""
@@ -111,7 +117,8 @@ class ComfortRange:
         """The environment's action. Entries of other devices pass through."""
         if not self._heat:
             return shares
-        action, limits = clipped(shares), self._limits(observation)
+        action = clipped(shares)
+        limits = self._limits(observation)
         action[..., self._vent] = _between(self._least_vent(limits), 1, action[..., self._vent])
         low, high = self._heat_range(limits, action)
         action[..., self._heat] = _between(low, high, action[..., self._heat])
@@ -121,7 +128,8 @@ class ComfortRange:
         """The shares that come nearest to this action."""
         if not self._heat:
             return action
-        shares, limits = action.copy(), self._limits(observation)
+        shares = action.copy()
+        limits = self._limits(observation)
         shares[..., self._vent] = _share_of(self._least_vent(limits), 1, action[..., self._vent])
         low, high = self._heat_range(limits, self.action(observation, shares))
         shares[..., self._heat] = _share_of(low, high, action[..., self._heat])

@@ -18,9 +18,10 @@ from sites import (
 )
 
 
-def shift(values, step_h=1, **keys):
+def shift(values, step_h=1, steps=None, **keys):
     flexible = {"type": "shiftable", "node": "power", "demand_kw": 10, "max_extra_kw": 4} | keys
-    env = make_env({"wash": flexible, "grid": grid()}, steps=len(values), step_h=step_h)
+    steps = steps or max(len(values), int(24 / step_h))
+    env = make_env({"wash": flexible, "grid": grid()}, steps=steps, step_h=step_h)
     return sweep(env, "wash.shift", values)
 
 
@@ -47,6 +48,12 @@ def test_all_is_served_by_the_end_of_each_day(step_h):
     assert served.sum(axis=1) * step_h == pytest.approx([240, 240])
     assert served.max() == pytest.approx(14)
     assert served[:, 0] == pytest.approx(0)
+
+
+def test_all_is_served_by_the_end_of_an_episode_that_ends_before_midnight():
+    # 4 kW can make up 8 kWh in the last two steps, and 4 kWh in the last one.
+    ledger = shift([-1, -1, -1], steps=3)
+    check(ledger, {"wash.owed_kwh": [8, 4, 0], "wash.served_kw": [2, 14, 14]})
 
 
 def test_putting_off_loses_utility_and_catching_up_gains_none():

@@ -31,7 +31,7 @@ def test_an_imagined_run_ends():
     view = make_env({"grid": grid(), "homes": load(10)}).view()
     imagined = view.imagine(1)
     assert imagined.step([]) == pytest.approx(1)
-    with pytest.raises(InputError, match="All imagined steps"):
+    with pytest.raises(InputError, match="All steps of this simulation"):
         imagined.step([])
     with pytest.raises(InputError, match="1 step or more"):
         view.imagine(0)

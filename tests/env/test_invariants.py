@@ -144,7 +144,7 @@ def test_stores_keep_their_limits_and_their_energy(run):
         assert_within(energy, store.min_kwh, store.capacity_kwh, name)
         assert_within(power, -store.max_discharge_kw, store.max_charge_kw, name)
         gain = power * np.where(power > 0, store.charge_efficiency, 1 / store.discharge_efficiency)
-        before = with_start(energy, store.start_kwh)[:-1]
+        before = with_start(energy, run.scenario.primitives[name].initial_kwh / store.count)[:-1]
         expected = before * (1 - store.loss_per_h) ** hours + hours * (gain - store.loss_kw)
         np.testing.assert_allclose(energy, expected, atol=1e-9 * store.capacity_kwh, err_msg=name)
     for name, tank in run.devices("tank"):

@@ -242,7 +242,7 @@ def event_env(prices):
     devices = {"grid": grid("price"), "lights": lights, "wash": wash, "fixed": load(500)}
     # The 96 past prices have a third quartile of 0.3 or a little more.
     series = {"price": np.r_[np.tile([0.1, 0.2, 0.3, 0.3, 0.4, 0.1], 16), prices]}
-    return make_env(devices, market=market, series=series, history=96, steps=len(prices))
+    return make_env(devices, market=market, series=series, history=96, steps=max(len(prices), 24))
 
 
 def test_demand_response_pays_only_in_an_event_with_the_share_shed():

@@ -43,7 +43,7 @@ def edited(path, *pairs):
         ('"storage"', '"storge"', "devices.battery.type", "mean 'storage'"),
         ("capacity_kw = 200", "capacity_kw = -200", "devices.pv.capacity_kw", "0 or more"),
         ("capacity_kw = 200", "capacity_kw = nan", "devices.pv.capacity_kw", "finite"),
-        ("max_import_kw = 150", "", "devices.grid.max_import_kw", "Add it"),
+        ("capacity_kw = 200", "", "devices.pv.capacity_kw", "Add it"),
         ("initial_kwh = 50", "initial_kwh = 500", "devices.battery.initial_kwh", "between"),
         ("efficiency = 0.9", "efficiency = 90", "devices.battery.charge_efficiency", "to 1"),
         ('step = "1h"', 'step = "7min"', "step", "like 15min"),

@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 
 from mem_bench.sites import drawing
-from mem_bench.sites.doubts import find_doubts
-from mem_bench.sites.flows import Conditions, Link, find_links
+from mem_bench.sites.flows import Link, find_links
+from mem_env.scenario.plausibility import implausible_values
 from mem_env.simulation.timeline import Timeline
 from sites import building, converter, grid, load, make_scenario, renewable, storage
 
 
 def conditions(devices, **settings):
-    return Conditions(Timeline(make_scenario(devices, **settings)))
+    return Timeline(make_scenario(devices, **settings)).truth()
 
 
 def doubts(devices, **settings):
-    return dict(find_doubts(conditions(devices, **settings)))
+    return dict(implausible_values(conditions(devices, **settings)))
 
 
 def test_keys_names_units_and_data_are_reported_together(school, cli):
@@ -101,7 +101,7 @@ def test_a_building_that_cannot_be_kept_warm():
 
 
 def test_shipped_scenarios_have_no_implausible_values(site):
-    found = find_doubts(Conditions(site.timeline))
+    found = implausible_values(site.timeline.truth())
     assert not [key for key, _ in found if key.startswith(("devices", "fuels"))]
 
 

@@ -96,5 +96,5 @@ def test_the_schema_passes_good_files_and_catches_slips(cli, root):
 
 def test_every_key_in_the_reference_has_a_meaning(root):
     lines = (root / "docs/scenario-reference.md").read_text("utf-8").splitlines()
-    assert any(line.startswith("| `ramp_kw_per_h` | kW/h |") for line in lines)
+    assert any(line.startswith("| `ramp_kw_per_h` ∿ | kW/h |") for line in lines)
     assert not [line for line in lines if line.endswith("|  |")]

@@ -7,8 +7,8 @@ import pytest
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.mpc.simplify import with_constant_efficiency
-from mem_controllers.optimization.formulation.horizon import outlook_from
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.horizon import horizon_from
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver import relaxation
 from mem_controllers.optimization.solver.planner import Effort, Solver
 from mem_env import InputError, MicrogridEnv
@@ -141,7 +141,7 @@ def test_a_planner_with_constant_efficiency_misjudges_part_load():
     scenario = make_scenario(
         devices | {"engine": converter([80, 100], {"power": [20, 40]})}, steps=1
     )
-    assert with_constant_efficiency(scenario).devices["engine"].input_kw == [50, 100]
+    assert with_constant_efficiency(scenario).primitives["engine"].input_kw == [50, 100]
     assert run_episode(open_site(scenario), "mpc", 0).cost == pytest.approx(3)
     assert run_episode(
         open_site(scenario), "mpc@constant_efficiency=true", 0
@@ -231,8 +231,8 @@ def test_a_stalled_solve_is_tried_again_in_other_ways(monkeypatch):
 def test_a_solver_starts_afresh_for_an_earlier_or_a_far_later_step(step):
     env = MicrogridEnv(REFERENCE / "house.toml")
     env.reset(seed=0)
-    solver, outlook = Solver(env.scenario, Shape(96)), outlook_from(env.view(), 96)
-    solver.solve([outlook], Effort(0, 60, 96), 200)
+    solver, horizon = Solver(env.scenario, ProblemStructure(96)), horizon_from(env.view(), 96)
+    solver.solve([horizon], Effort(0, 60, 96), 200)
     warm = solver._relaxation
-    assert solver.solve([outlook], Effort(0, 60, 96), step).cost == pytest.approx(8.1928, rel=1e-4)
+    assert solver.solve([horizon], Effort(0, 60, 96), step).cost == pytest.approx(8.1928, rel=1e-4)
     assert solver._relaxation is not warm

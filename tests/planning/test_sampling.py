@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mem_controllers.mpc.sampling import draw_futures, reduce_backward
-from mem_controllers.optimization.formulation.horizon import outlook_from
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.horizon import horizon_from
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Effort, Solver
 from sites import grid, load, make_env, storage
 
@@ -30,9 +30,9 @@ def test_futures_share_the_coming_step_and_spread_as_the_forecast_errs():
     forecasts = {"demand": {"relative_error": 0.1, "correlation_h": 6}}
     devices = {"grid": grid(), "homes": load("demand")}
     env = make_env(devices, series={"demand": [50]}, forecasts=forecasts)
-    expected = outlook_from(env.view(), 24)
+    expected = horizon_from(env.view(), 24)
     futures = draw_futures(env.scenario, 24, 2000, 2000, np.random.default_rng(0))
-    shares = np.array([each.series["demand"] for each in futures.outlooks(expected, 0)])
+    shares = np.array([each.series["demand"] for each in futures.horizons(expected, 0)])
     shares /= expected.series["demand"]
     assert shares.mean(axis=0) == pytest.approx(1)
     assert shares.std(axis=0) == pytest.approx(
@@ -49,9 +49,11 @@ def test_the_shared_first_action_hedges_where_the_mean_would_not():
     }
     env = make_env(devices, steps=2, series={"price": [0.1, 0.5], "demand": [0, 6]})
     for chance, stored in ((0.3, 20), (0.1, 0)):
-        outlooks = [outlook_from(env.view(), 2) for _ in range(2)]
-        for outlook, demand, weight in zip(outlooks, (0, 20), (1 - chance, chance), strict=True):
-            outlook.series = outlook.series | {"demand": np.array([0.0, demand])}
-            outlook.weights = outlook.weights * weight
-        plan = Solver(env.scenario, Shape(2, futures=2)).solve(outlooks, Effort(0, 10, 2), 0)
+        horizons = [horizon_from(env.view(), 2) for _ in range(2)]
+        for horizon, demand, weight in zip(horizons, (0, 20), (1 - chance, chance), strict=True):
+            horizon.series = horizon.series | {"demand": np.array([0.0, demand])}
+            horizon.weights = horizon.weights * weight
+        plan = Solver(env.scenario, ProblemStructure(2, futures=2)).solve(
+            horizons, Effort(0, 10, 2), 0
+        )
         assert plan.setpoints["battery.charge_kw"][0] == pytest.approx(stored, abs=1e-6)

@@ -8,7 +8,7 @@ import pytest
 from mem_bench.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.base import as_action
-from mem_controllers.optimization.formulation.horizon import outlook_from
+from mem_controllers.optimization.formulation.horizon import horizon_from
 from mem_controllers.optimization.formulation.linear_flow import linearise
 from mem_controllers.registry import BASELINES
 from mem_env import MicrogridEnv
@@ -87,7 +87,7 @@ def test_the_linear_flow_is_exact_at_its_plan_and_close_nearby():
     seen = []
     for share in (1.0, 0.9):
         env.reset(options={"episode": 0})
-        outlook = outlook_from(env.view(), 1)
+        horizon = horizon_from(env.view(), 1)
         env.step(env.actions.from_setpoints({"wind.share": share, "battery.charge_kw": 60 * share}))
         ledger, fed = env.ledger(), np.zeros((len(network.buses), 1))
         for key, kw in ledger.items():
@@ -96,7 +96,7 @@ def test_the_linear_flow_is_exact_at_its_plan_and_close_nearby():
                 fed[:, 0] += network.shares(node) * kw * (node != "bus_1")
         voltages = [ledger[f"buses.{bus}.voltage_pu"] for bus in network.buses]
         seen.append((fed, voltages, ledger["losses_kwh"] / site.scenario.step_h))
-    flow = linearise(outlook, seen[0][0])
+    flow = linearise(horizon, seen[0][0])
     for (fed, voltages, losses), pu, kw in zip(seen, (1e-7, 3e-4), (1e-4, 1.0), strict=True):
         linear = flow.voltage_base + network.voltage_rise.real @ fed
         assert linear[:, 0] == pytest.approx(voltages, abs=pu)

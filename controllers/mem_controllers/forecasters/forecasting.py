@@ -12,8 +12,8 @@ import pandas as pd
 from mem_controllers.forecasters.base import Array
 from mem_controllers.forecasters.names import make_forecaster
 from mem_env import Scenario, View
-from mem_env.components.grid import Grid
 from mem_env.errors import InputError, InputWarning, suggest
+from mem_env.primitives import GridExchange
 
 REFIT_DAYS = 7
 
@@ -49,7 +49,9 @@ class Forecasting:
                 raise InputError(
                     f"{scenario.name} has no series {name!r} to forecast. {suggest(name, known)}"
                 )
-        prices = [g.price.series for g in scenario.devices_of(Grid).values() if g.price.series]
+        prices = [
+            g.price.series for g in scenario.primitives_of(GridExchange).values() if g.price.series
+        ]
         self.series = list(dict.fromkeys(self._asked or prices or scenario.forecasts))
         if not self.series:
             raise InputError(

@@ -45,7 +45,7 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
         self._heuristic = Heuristic() if policy.record.corrects else None
         self._comfort, self._reward_scale = comfort_range(policy, scenario), site.reward_scale
         self.bid_learner = BidLearner(policy.bidder, self._simulator) if policy.bidder else None
-        states = policy.actor.spread[: len(scenario.layout.observations) * shows_differences]
+        states = policy.actor.spread[: len(scenario.observed_states) * shows_differences]
         self._states = np.flatnonzero(np.isfinite(states))
         self.single_observation_space = Box(
             -np.inf, np.inf, (len(policy.actor.mean) + len(self._states),)
@@ -82,7 +82,7 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
         actions = np.zeros_like(simulator.batch.actions)
         shares = self.policy.action(outputs, self._proposal)
         actions[:, :count] = self._comfort.action(simulator.batch.observations, shares)
-        if learner and simulator.column(simulator.scenario.layout.slots["market.at_gate"]).any():
+        if learner and simulator.column(simulator.layout.slots["market.at_gate"]).any():
             actions[:, count:] = learner.bid()
         costs = simulator.step(actions)
         has_ended = simulator.steps >= simulator.episode_steps

@@ -51,10 +51,12 @@ def market_cost(
     return (cost + imbalance).sum(-1) * scenario.step_h
 
 
-def _recorded(scenario: Scenario) -> list[tuple[int, float]]:
+def _recorded(simulator: Simulator) -> list[tuple[int, float]]:
     """The slot of each quantity that settles bids, and a factor on it."""
-    layout, (name, grid) = scenario.layout, scenario.market_grid
-    recorded = [(layout.slots[f"{name}.import_kw"], 1.0), layout.signal(grid.price)]
+    scenario = simulator.scenario
+    layout = simulator.layout
+    grid = scenario.metered_grid
+    recorded = [(layout.slots[f"{grid.name}.import_kw"], 1.0), layout.signal(grid.price)]
     if scenario.reserve:
         names = "reserve.headroom_kw", "market.called_kw", "reserve.offer_kw"
         recorded += [(layout.slots[each], 1.0) for each in names]
@@ -78,7 +80,7 @@ class BidLearner:
         self._optimiser = torch.optim.AdamW(
             self._network.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True
         )
-        self._slots, self._factors = map(np.array, zip(*_recorded(scenario), strict=True))
+        self._slots, self._factors = map(np.array, zip(*_recorded(simulator), strict=True))
         groups = simulator.num_envs // GROUP
         self._played = np.zeros((groups * GROUP, scenario.steps_per_day, len(self._slots)), "f")
         # What each group's bids for today and for tomorrow were made from. NaN is the baseline.

@@ -16,7 +16,7 @@ BASELINE = 0
 
 def stored_entries(scenario: Scenario) -> list[int]:
     """The entries of the observation that show stored energy."""
-    names = [entry.name for entry in scenario.layout.observations]
+    names = [entry.name for entry in scenario.observed_states]
     return [i for i, name in enumerate(names) if name.endswith((".energy_kwh", ".temperature_c"))]
 
 
@@ -33,7 +33,7 @@ def bid_inputs(view: View) -> Array:
         whole = values[..., : scenario.forecast_steps // per_hour * per_hour]
         return whole.reshape(*whole.shape[:-1], -1, per_hour).mean(axis=-1)
 
-    price = hourly(view.expected(scenario.market_grid[1].price))
+    price = hourly(view.expected(scenario.metered_grid.price))
     around = np.clip(hours + _PRICE_OFFSETS_H[:, None], 0, price.shape[-1] - 1)
     series = [hourly(view.forecast[name])[..., hours] for name in scenario.observed_leads_h]
     angle = 2 * np.pi * np.arange(HOURS) / HOURS

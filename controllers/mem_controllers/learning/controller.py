@@ -17,8 +17,7 @@ from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import COMMITMENTS, Policy
 from mem_controllers.nominating import with_bids
 from mem_controllers.rule_based.heuristic import Heuristic
-from mem_env import Scenario, View
-from mem_env.envs.view import Imagined
+from mem_env import Scenario, Simulation, View
 
 
 class PolicyController(Controller):
@@ -57,7 +56,7 @@ class PolicyController(Controller):
         # Tomorrow's commitments are what is being decided, so the rollout must not follow any.
         unbound = policy.ignoring(COMMITMENTS)
 
-        def imagine(imagined: Imagined) -> Array:
+        def imagine(imagined: Simulation) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
             proposal = heuristic.operate(imagined.view(), is_bound=False) if heuristic else None
             return self._decide(unbound, imagined.observation, proposal, np.inf)

@@ -31,7 +31,7 @@ def observation_names(scenario: Scenario) -> list[str]:
         for name, leads_h in scenario.observed_leads_h.items()
         for lead_h in leads_h
     ]
-    return [each.name for each in scenario.layout.observations] + list(dict.fromkeys(forecasts))
+    return [each.name for each in scenario.observed_states] + list(dict.fromkeys(forecasts))
 
 
 def interface_of(view: View) -> Interface:

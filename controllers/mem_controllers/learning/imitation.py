@@ -39,7 +39,7 @@ def _examples(teacher: MPC, view: View, plan_h: float) -> list[Example]:
     if plan is None:
         return []
     steps = min(scenario.steps_in(plan_h), plan.steps)
-    imagined, examples = view.imagine(steps), []
+    imagined, examples = view.simulate(steps), []
     for action in as_action(scenario, plan.setpoints)[:steps]:
         examples.append((imagined.observation, action))
         imagined.step(action)

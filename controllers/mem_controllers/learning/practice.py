@@ -5,10 +5,7 @@ from numpy.typing import NDArray
 
 from mem_controllers.learning.settings import GROUP
 from mem_env import Scenario
-from mem_env.components.building import Building
-from mem_env.components.grid import Grid
-from mem_env.components.renewable import Renewable
-from mem_env.components.storage import Storage
+from mem_env.primitives import GridExchange, Source, Storage, ThermalMass
 from mem_env.simulation.simulator import STEP_SLOT, Simulator
 from mem_env.simulation.site import Site
 
@@ -21,15 +18,17 @@ _BUILDING_SHAKE = 0.5
 def _variations(scenario: Scenario) -> NDArray[np.float64]:
     """By random draw and series: how much the draw moves the logarithm of the series."""
     names = scenario.series_names
-    profiles = {plant.profile.series for plant in scenario.devices_of(Renewable).values()}
+    profiles = {plant.profile.series for plant in scenario.primitives_of(Source).values()}
     steady = scenario.physical_series - profiles
     bands = {
-        end.series for each in scenario.devices_of(Building).values() for end in each.comfort_c
+        end.series
+        for each in scenario.primitives_of(ThermalMass).values()
+        for end in each.comfort_c
     }
     varied = np.isin(names, list((scenario.observed_leads_h.keys() & scenario.file.series) - bands))
     sizes = np.diag(np.where([name in steady for name in names], _STEADY_SHARE, 1.0) * varied)
     follows = {model.series: name for name, model in scenario.forecasts.items()}
-    for grid in scenario.devices_of(Grid).values():
+    for grid in scenario.primitives_of(GridExchange).values():
         follows |= {grid.export_price.series: str(grid.price.series)} if grid.export_price else {}
     if market := scenario.day_ahead:
         prices = [each.series for each in (market.short_price, market.long_price) if each]
@@ -59,7 +58,7 @@ class Practice:
         self._stretch = (len(self._rows) // self._week + 2) * self._week
         self.groups = num_envs // GROUP
         series = np.zeros((self.groups * self._stretch, len(scenario.series_names)))
-        self.simulator = Simulator(scenario, site.plant, series, num_envs)
+        self.simulator = Simulator(scenario, site.layout, site.plant, series, num_envs)
 
     def start(self, groups: NDArray[np.intp]) -> None:
         generator, timeline = self._generator, self._site.timeline
@@ -88,12 +87,12 @@ class Practice:
         Only differences within a group show a critic what stored energy is worth.
         """
         scenario, rows = self._site.scenario, self.simulator.rows()
-        shares = {f"{name}.energy_kwh": share for name in scenario.devices_of(Storage)}
-        for name in scenario.devices_of(Building):
+        shares = {f"{name}.energy_kwh": share for name in scenario.primitives_of(Storage)}
+        for name in scenario.primitives_of(ThermalMass):
             shares[f"{name}.temperature_c"] = _BUILDING_SHAKE * share
-        for entry in scenario.layout.observations:
+        for entry in scenario.observed_states:
             if entry.name in shares:
-                level = rows[:, scenario.layout.slots[entry.name]]
+                level = rows[:, self._site.layout.slots[entry.name]]
                 low = np.minimum(level, entry.centre - entry.scale)
                 high = np.maximum(level, entry.centre + entry.scale)
                 moves = self._generator.normal(0, shares[entry.name] * entry.scale, len(rows))

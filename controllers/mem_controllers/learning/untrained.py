@@ -8,8 +8,8 @@ from mem_controllers.learning.fitting import interface_of, setpoint_count
 from mem_controllers.learning.network import Array, Network
 from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, Record, inputs
 from mem_env import Scenario, View
-from mem_env.components.converter import Converter
 from mem_env.envs.episodes import open_site
+from mem_env.primitives import Converter
 from mem_env.simulation.site import Site
 
 # An input that holds steady in the sample may still move under another policy.
@@ -37,7 +37,7 @@ def without_commitments(site: Site) -> Site:
 def _switched_units(scenario: Scenario) -> dict[int, float]:
     """For each on/off unit, its entry in the action and that entry's value at minimum load."""
     names, units = scenario.actions.names, {}
-    for name, unit in scenario.devices_of(Converter).items():
+    for name, unit in scenario.primitives_of(Converter).items():
         if unit.is_switched and (entry := f"{name}.output_kw") in names:
             first_output = unit.outputs[0]
             share = max(first_output.min() / first_output.max(), _BARELY_ON)

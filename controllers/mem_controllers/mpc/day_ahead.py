@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mem_controllers.mpc.deterministic import MPC
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_env import View
 
 
@@ -20,12 +20,12 @@ class DayAhead(MPC):
             return True
         return bool(view.at_gate if self.scenario.day_ahead else view.step_of_day == 0)
 
-    def _shape(self, view: View) -> Shape:
+    def _shape(self, view: View) -> ProblemStructure:
         shape = super()._shape(view)
         return replace(shape, spare_steps=shape.spare_steps and shape.steps)
 
     def _played_steps(self) -> int:
         return self.scenario.steps_per_day
 
-    def _whole_steps(self, shape: Shape) -> int:
+    def _whole_steps(self, shape: ProblemStructure) -> int:
         return shape.steps

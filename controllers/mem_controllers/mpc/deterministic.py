@@ -10,8 +10,8 @@ from mem_controllers.mpc.following import follow
 from mem_controllers.mpc.margins import margins_for
 from mem_controllers.mpc.settings import check
 from mem_controllers.mpc.simplify import with_constant_efficiency
-from mem_controllers.optimization.formulation.horizon import Outlook, outlook_from
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.horizon import HorizonData, horizon_from
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Effort, Plan, Solver
 from mem_controllers.optimization.solver.pyomo_solver import open_solver
 from mem_controllers.rule_based.heuristic import Heuristic
@@ -79,8 +79,8 @@ class MPC(Controller):
         self._believed = (
             with_constant_efficiency(scenario) if self.constant_efficiency else scenario
         )
-        self._solvers: dict[Shape, Solver] = {}
-        self._committed_at: dict[Shape, int] = {}
+        self._solvers: dict[ProblemStructure, Solver] = {}
+        self._committed_at: dict[ProblemStructure, int] = {}
         self._last: tuple[int, Plan] | None = None
         self._heuristic = Heuristic()
         self._heuristic.reset(scenario)
@@ -104,24 +104,24 @@ class MPC(Controller):
     def _is_time_to_plan(self, view: View) -> bool:
         return True
 
-    def _shape(self, view: View) -> Shape:
+    def _shape(self, view: View) -> ProblemStructure:
         scenario, steps = self.scenario, self.scenario.steps_in(self.horizon_h)
         bidding = bool(view.at_gate) and scenario.bids == "agent"
         if bidding:
             # A plan runs its stores down towards its end, which must not shape tomorrow's bids.
             steps = max(steps, 2 * scenario.steps_per_day)
         spare_steps = scenario.steps_in(_SPARE_H) if self.caution and scenario.forecasts else 0
-        return Shape(steps, bidding=bidding, spare_steps=min(spare_steps, steps))
+        return ProblemStructure(steps, bidding=bidding, spare_steps=min(spare_steps, steps))
 
-    def _outlook(self, view: View, steps: int) -> Outlook:
-        outlook = replace(outlook_from(view, steps, self.discount), scenario=self._believed)
-        outlook.margins = margins_for(outlook, self.caution)
-        return outlook
+    def _horizon(self, view: View, steps: int) -> HorizonData:
+        horizon = replace(horizon_from(view, steps, self.discount), scenario=self._believed)
+        horizon.margins = margins_for(horizon, self.caution)
+        return horizon
 
-    def _plan(self, view: View, shape: Shape) -> Plan | None:
-        return self._solve(view, shape, [self._outlook(view, shape.steps)])
+    def _plan(self, view: View, shape: ProblemStructure) -> Plan | None:
+        return self._solve(view, shape, [self._horizon(view, shape.steps)])
 
-    def _whole_steps(self, shape: Shape) -> int:
+    def _whole_steps(self, shape: ProblemStructure) -> int:
         if self.exact:
             return shape.steps
         if shape.bidding and self.scenario.day_ahead:
@@ -134,7 +134,7 @@ class MPC(Controller):
     def _played_steps(self) -> int:
         return 1
 
-    def _with_commitment(self, effort: Effort, view: View, shape: Shape) -> Effort:
+    def _with_commitment(self, effort: Effort, view: View, shape: ProblemStructure) -> Effort:
         steps = min(shape.steps, int(view.steps_left))
         age = int(view.step) - self._committed_at.get(shape, -shape.steps)
         if age < min(self.scenario.steps_in(self.commit_h or 0), shape.steps):
@@ -143,7 +143,9 @@ class MPC(Controller):
         gap = max(self.gap, _COMMIT_GAP)
         return replace(effort, gap=gap, whole_steps=steps, prove=True, node_limit=_COMMIT_NODES)
 
-    def _solve(self, view: View, shape: Shape, outlooks: Sequence[Outlook]) -> Plan | None:
+    def _solve(
+        self, view: View, shape: ProblemStructure, horizons: Sequence[HorizonData]
+    ) -> Plan | None:
         if shape not in self._solvers:
             self._solvers[shape] = Solver(self._believed, shape)
         effort = Effort(
@@ -157,4 +159,4 @@ class MPC(Controller):
         )
         if self.commit_h and not self.exact:
             effort = self._with_commitment(effort, view, shape)
-        return self._solvers[shape].solve(outlooks, effort, int(view.step))
+        return self._solvers[shape].solve(horizons, effort, int(view.step))

@@ -6,11 +6,10 @@ import numpy as np
 
 from mem_controllers.mpc.deterministic import MPC
 from mem_controllers.optimization.formulation.decoupling import POWER_PRICE
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Plan
 from mem_env import View
-from mem_env.components.converter import Converter
-from mem_env.components.grid import Grid
+from mem_env.primitives import Converter, GridExchange
 
 
 @dataclass
@@ -22,28 +21,24 @@ class HeatFirst(MPC):
     converter's heat and cold held to that plan.
     """
 
-    def _plan(self, view: View, shape: Shape) -> Plan | None:
-        outlook = self._outlook(view, shape.steps)
-        outlook.targets = {POWER_PRICE: np.full(shape.steps, self._power_price(view))}
-        if (heat := self._solve(view, replace(shape, heat_role="leads"), [outlook])) is None:
+    def _plan(self, view: View, shape: ProblemStructure) -> Plan | None:
+        horizon = self._horizon(view, shape.steps)
+        horizon.targets = {POWER_PRICE: np.full(shape.steps, self._power_price(view))}
+        if (heat := self._solve(view, replace(shape, heat_role="leads"), [horizon])) is None:
             return None
-        outlook.targets = heat.values
-        return self._solve(view, replace(shape, heat_role="follows"), [outlook])
+        horizon.targets = heat.values
+        return self._solve(view, replace(shape, heat_role="follows"), [horizon])
 
     def _power_price(self, view: View) -> float:
         """The mean grid price ahead, or else the full-load cost of the cheapest plain generator."""
         scenario, costs = self.scenario, []
-        for device in scenario.devices.values():
-            carriers = {
-                scenario.nodes[n].carrier
-                for n in device.connections().values()
-                if n in scenario.nodes
-            }
+        for device in scenario.primitives.values():
+            carriers = {scenario.nodes[port.node].carrier for port in device.ports()}
             if carriers != {"electricity"}:
                 continue
-            if isinstance(device, Grid):
+            if isinstance(device, GridExchange):
                 return float(view.expected(device.price)[: scenario.steps_per_day].mean())
-            if isinstance(device, Converter) and device.input in scenario.fuels:
-                per_input = view.expected(scenario.fuels[device.input].price)[0] + device.input_cost
+            if isinstance(device, Converter) and device.fuel:
+                per_input = view.expected(device.fuel.price)[0] + device.input_cost
                 costs.append(per_input * device.input_kw[-1] / device.max_kw)
         return float(min(costs, default=0.0))

@@ -5,52 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.horizon import Array, Margins, Outlook
-from mem_env.components.building import Building
-from mem_env.components.renewable import Renewable
-from mem_env.core.fields import Signal
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData, Margins
+from mem_env.primitives import Demand, FlexibleDemand, Signal, Source, ThermalMass
 
 # In standard deviations. A zone's margin guards against unserved energy and missed calls.
 _ZONE_DEVIATIONS, _NETWORK_DEVIATIONS, _COMFORT_DEVIATIONS = 3.0, 2.5, 2.5
 _SHED_SHARE = 0.01
 
 
-def _error(outlook: Outlook, signal: Signal) -> Any:
+def _error(horizon: HorizonData, signal: Signal) -> Any:
     """The standard deviation that the signal's forecast will have once a step is the coming one."""
-    scenario, name = outlook.scenario, str(signal.series)
+    scenario, name = horizon.scenario, str(signal.series)
     if (model := scenario.forecasts.get(name)) is None:
         return 0.0
     at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
-    error = model.relative_error * outlook.series[name] + model.absolute_error
+    error = model.relative_error * horizon.series[name] + model.absolute_error
     return signal.scale * at_lead_0 * error
 
 
-def _temperature_error(outlook: Outlook, house: Building) -> Any:
-    resistance, step_h = house.resistance_c_per_kw, outlook.scenario.step_h
-    solar = house.solar_aperture_m2 * _error(outlook, house.irradiance_kw_per_m2)
-    settled = np.hypot(_error(outlook, house.outdoor_c), resistance * solar)
+def _temperature_error(horizon: HorizonData, house: ThermalMass) -> Any:
+    resistance, step_h = house.resistance_c_per_kw, horizon.scenario.step_h
+    solar = house.solar_aperture_m2 * _error(horizon, house.irradiance_kw_per_m2)
+    settled = np.hypot(_error(horizon, house.outdoor_c), resistance * solar)
     return -math.expm1(-step_h / (resistance * house.capacitance_kwh_per_c)) * settled
 
 
-def _errors_kw(outlook: Outlook) -> dict[str, dict[str, Array]]:
+def _errors_kw(horizon: HorizonData) -> dict[str, dict[str, Array]]:
     """By series and node: the change in power fed in if the series is one deviation off."""
     errors: dict[str, dict[str, Array]] = {}
-    for device in outlook.scenario.devices.values():
-        if isinstance(device, Renewable):
-            signal, size = device.profile, device.capacity_kw * device.count
-        elif hasattr(device, "demand_kw"):
-            signal, size = device.demand_kw, -device.count
+    for device in horizon.scenario.primitives.values():
+        if isinstance(device, Source):
+            signal, size = device.profile, device.capacity_kw
+        elif isinstance(device, Demand | FlexibleDemand):
+            signal, size = device.demand_kw, -1.0
         else:
             continue
-        if np.ndim(error := _error(outlook, signal)):
+        if np.ndim(error := _error(horizon, signal)):
             by_node = errors.setdefault(str(signal.series), {})
             by_node[device.node] = by_node.get(device.node, 0.0) + size * error
     return errors
 
 
-def margins_for(outlook: Outlook, caution: float) -> Margins:
+def margins_for(horizon: HorizonData, caution: float) -> Margins:
     """Series err independently, so their variances add."""
-    scenario, errors, network = outlook.scenario, _errors_kw(outlook), outlook.scenario.network
+    scenario, errors, network = horizon.scenario, _errors_kw(horizon), horizon.scenario.network
     zone_variance: dict[str, Any] = {}
     line_variance: Any = 0.0
     voltage_variance: Any = 0.0
@@ -67,8 +65,8 @@ def margins_for(outlook: Outlook, caution: float) -> Margins:
         caution * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
         caution * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
         {
-            name: caution * _COMFORT_DEVIATIONS * _temperature_error(outlook, house)
-            for name, house in scenario.devices_of(Building).items()
+            name: caution * _COMFORT_DEVIATIONS * _temperature_error(horizon, house)
+            for name, house in scenario.primitives_of(ThermalMass).items()
         },
         caution * _SHED_SHARE * bool(errors),
     )

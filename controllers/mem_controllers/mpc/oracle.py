@@ -7,11 +7,10 @@ import numpy as np
 from mem_controllers.base import Controller, Decision
 from mem_controllers.mpc.following import follow
 from mem_controllers.mpc.settings import check
-from mem_controllers.optimization.formulation.horizon import Array, outlook_from
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.horizon import Array, horizon_from
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Effort, Plan, Solver
-from mem_env import Scenario, View
-from mem_env.envs.future import Future
+from mem_env import Future, Scenario, View
 
 # Up to this many device-steps a tight gap costs seconds at most.
 _SMALL = 300
@@ -65,7 +64,7 @@ class Oracle(Controller):
         if scenario.day_ahead and scenario.bids != "agent":
             notes.append('The bound assumes free nominations, which need bids="agent".')
         self.bound_note = " ".join(notes)
-        self._solver = Solver(scenario, Shape(self._solved))
+        self._solver = Solver(scenario, ProblemStructure(self._solved))
         self._plan_window(view)
 
     def _effort(self, steps_left: int) -> Effort:
@@ -93,14 +92,14 @@ class Oracle(Controller):
         def window(values: Array) -> Array:
             return values[np.minimum(first + np.arange(self._solved), len(values) - 1)]
 
-        outlook = replace(
-            outlook_from(view, self._solved),
+        horizon = replace(
+            horizon_from(view, self._solved),
             series={name: window(values) for name, values in future.series.items()},
             called_share=window(future.called_share),
             available={name: window(values) for name, values in future.available.items()},
             knows_future=True,
         )
-        plan = self._solver.solve([outlook], self._effort(int(view.steps_left)), int(view.step))
+        plan = self._solver.solve([horizon], self._effort(int(view.steps_left)), int(view.step))
         if plan is None or plan.step_costs is None:
             raise RuntimeError(f"HiGHS found no plan for {self.scenario.name} at {view.time}.")
         kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_env import Scenario
 
 
@@ -39,7 +39,7 @@ class Futures:
     calls: Array
     probabilities: Array
 
-    def outlooks(self, expected: Outlook, steps_on: int) -> list[Outlook]:
+    def horizons(self, expected: HorizonData, steps_on: int) -> list[HorizonData]:
         """The futures share the coming step, and their mean is the forecast."""
         scenario, window = expected.scenario, slice(steps_on, steps_on + len(expected))
         series = {}
@@ -68,8 +68,8 @@ def _errors(scenario: Scenario, name: str, shocks: Array) -> Array:
     return lfilter([math.sqrt(1 - keep**2)], [1, -keep], shocks, axis=1)
 
 
-def _published_steps(outlook: Outlook, name: str) -> int:
-    scenario, now = outlook.scenario, int(outlook.step_of_day[0])
+def _published_steps(horizon: HorizonData, name: str) -> int:
+    scenario, now = horizon.scenario, int(horizon.step_of_day[0])
     if scenario.day_ahead is None or name != scenario.published_series:
         return 0
     days = 1 + (now >= scenario.steps_in(scenario.day_ahead.publish_hour))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mem_controllers.mpc.deterministic import MPC
 from mem_controllers.mpc.sampling import Futures, draw_futures
-from mem_controllers.optimization.formulation.site import Shape
+from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Plan
 from mem_env import InputError, Scenario, View
 
@@ -32,19 +32,19 @@ class StochasticMPC(MPC):
         self._generator = np.random.default_rng(abs(self.seed))
         self._drawn: tuple[int, Futures] | None = None
 
-    def _shape(self, view: View) -> Shape:
+    def _shape(self, view: View) -> ProblemStructure:
         return replace(super()._shape(view), futures=self.futures)
 
-    def _whole_steps(self, shape: Shape) -> int:
+    def _whole_steps(self, shape: ProblemStructure) -> int:
         return shape.steps if self.exact else self._near_steps()
 
-    def _plan(self, view: View, shape: Shape) -> Plan | None:
+    def _plan(self, view: View, shape: ProblemStructure) -> Plan | None:
         scenario = self.scenario
         if self._drawn is None or view.step - self._drawn[0] >= scenario.steps_per_day:
             steps = scenario.steps_per_day + scenario.forecast_steps
             futures = draw_futures(scenario, steps, self.samples, self.futures, self._generator)
             self._drawn = view.step, futures
-        expected = self._outlook(view, shape.steps)
+        expected = self._horizon(view, shape.steps)
         return self._solve(
-            view, shape, self._drawn[1].outlooks(expected, view.step - self._drawn[0])
+            view, shape, self._drawn[1].horizons(expected, view.step - self._drawn[0])
         )

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mem_env import View
-from mem_env.core.fields import Signal
+from mem_env.core.fields import Limit, Signal
 
 Values: TypeAlias = Any
 """A number, or an array that broadcasts to the shape of the conditions."""
@@ -44,7 +44,9 @@ class Conditions:
 
     def __call__(self, signal: Signal, factor: float = 1.0) -> Values:
         if signal.series is None:
-            return signal.scale * factor
+            return signal.evaluate({}) * factor
+        if isinstance(signal, Limit):
+            return signal.evaluate({signal.series: self.series(signal.series)}) * factor
         scale = signal.scale * factor
         return self.series(signal.series) if scale == 1 else self.series(signal.series) * scale
 

@@ -16,6 +16,10 @@ from mem_controllers.rule_based.sweep import Sweep
 from mem_controllers.rule_based.trade import grid_bid, scheduled_bid
 from mem_controllers.rule_based.units import Costs, Unit
 from mem_env import View
+from mem_env.primitives import (
+    CurtailableDemand,
+    Demand,
+)
 from mem_env.scenario.zones import Zone
 
 # A thermostat gives up its margin at this many times the zone's usual price.
@@ -77,7 +81,7 @@ class Dispatch(Sweep):
             bids[thermostat.name] = Bid(thermostat.node, -call.most, offers)
         loads = {
             name: flexible.curtailable_bid(load, now)
-            if load.type == "curtailable"
+            if isinstance(load, CurtailableDemand)
             else flexible.shiftable_bid(name, load, now, prices)
             for name, load in here.flexible.items()
         }
@@ -95,9 +99,9 @@ class Dispatch(Sweep):
             offer = np.fmax(*now.view.offered_kw.T[:2]) - now.view.called_kw
             needed = np.maximum(offer - TRUSTED_HEADROOM * others, 0.0)
             price = self.outlook.prices[zone].max(axis=0) + reserve.shortfall_cost
-            total = sum(s.device.max_discharge_kw * s.device.count for s in here.stores) or 1.0
+            total = sum(s.device.max_discharge_kw.most for s in here.stores) or 1.0
             for store in here.stores:
-                share = store.device.max_discharge_kw * store.device.count / total
+                share = store.device.max_discharge_kw.most / total
                 kept[store] = store.charge_to_hold(now, needed * share, reserve.max_call_h), price
         for store in here.stores:
             if store.cover:
@@ -159,8 +163,8 @@ class Dispatch(Sweep):
         if here.relief:
             kvar: dict[str, Values] = {}
             for load in self.roster.loads:
-                if load.type == "load" and load.power_factor < 1:
-                    drawn = self.at(load.demand_kw, load.count * load.kvar_per_kw)
+                if isinstance(load, Demand) and load.power_factor < 1:
+                    drawn = self.at(load.demand_kw, load.kvar_per_kw)
                     kvar[load.node] = kvar.get(load.node, 0.0) + drawn
             here.relief.apply(clearing, self.draws(here.zone), kvar)
         return clearing

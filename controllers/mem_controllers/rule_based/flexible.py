@@ -7,9 +7,11 @@ import numpy as np
 from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
 from mem_controllers.rule_based.merit_order import Bid, Clearing
 from mem_controllers.rule_based.stores import EAGERNESS, ranked
-from mem_env.components.curtailable import Curtailable
-from mem_env.components.shiftable import Shiftable
 from mem_env.markets.demand_response import EVENT_SERIES
+from mem_env.primitives import (
+    CurtailableDemand,
+    ShiftableDemand,
+)
 
 # The mix of loads is a forecast, and an event pays nothing if the share is missed.
 EVENT_MARGIN = 1.03
@@ -18,7 +20,7 @@ LEAST_GAIN = 0.1
 
 
 def demand_of(load: Any, at: Conditions) -> Values:
-    return np.maximum(at(load.demand_kw, load.count), 0.0)
+    return np.maximum(at(load.demand_kw), 0.0)
 
 
 def _cuts(load: Any, demand: Values, most: Values, price: Values) -> list[tuple[Values, Values]]:
@@ -29,17 +31,17 @@ def _cuts(load: Any, demand: Values, most: Values, price: Values) -> list[tuple[
     ]
 
 
-def curtailable_bid(load: Curtailable, now: Conditions) -> Bid:
+def curtailable_bid(load: CurtailableDemand, now: Conditions) -> Bid:
     demand = demand_of(load, now)
     return Bid(load.node, 0.0, _cuts(load, demand, demand * (1 - load.min_share), 0.0))
 
 
-def shiftable_bid(name: str, load: Shiftable, now: Conditions, prices: Values) -> Bid:
+def shiftable_bid(name: str, load: ShiftableDemand, now: Conditions, prices: Values) -> Bid:
     """Put demand off while enough cheaper hours are left today, and catch up in those."""
     demand, owed, step_h = demand_of(load, now), now.state[f"{name}.owed_kwh"], now.step_h
-    extra, left_h = load.max_extra_kw * load.count, now.left_today_h - step_h
-    may_owe = np.minimum(load.owed_limit_kwh * load.count, extra * left_h)
-    high = np.minimum(extra, (owed + load.max_ahead_kwh * load.count) / step_h)
+    extra, left_h = load.max_extra_kw, now.left_today_h - step_h
+    may_owe = np.minimum(load.max_owed_kwh, extra * left_h)
+    high = np.minimum(extra, (owed + load.max_ahead_kwh) / step_h)
     low = np.minimum(np.maximum(-demand, (owed - may_owe) / step_h), high)
     idle = clip(0.0, low, high)
     later = np.sort(np.where(now.lead_h < now.left_today_h, prices, prices.max(axis=0)), axis=0)
@@ -61,7 +63,7 @@ def join_event(bids: dict[str, Bid], now: Conditions, price: Values) -> dict[str
     rules, zone = scenario.demand_response, scenario.market_zone
     if not (rules and zone and bids and called.any()):
         return bids
-    demand = sum(demand_of(scenario.devices[name], now) for name in bids)
+    demand = sum(demand_of(scenario.primitives[name], now) for name in bids)
     required = demand * min(rules.required_share * EVENT_MARGIN, 1.0)
     cuts = Clearing(bids, required, zone, now.shape)
     cost = (cuts.taken * np.maximum(cuts.prices - price, 0.0)).sum(axis=0)
@@ -79,6 +81,6 @@ def join_event(bids: dict[str, Bid], now: Conditions, price: Values) -> dict[str
 
 def flexible_setpoint(name: str, load: Any, now: Conditions, cut: Values) -> tuple[str, Values]:
     share = cut / np.maximum(demand_of(load, now), TINY)
-    if isinstance(load, Curtailable):
+    if isinstance(load, CurtailableDemand):
         return f"{name}.share", 1 - share
-    return f"{name}.shift", -np.where(cut > 0, share, cut / (load.max_extra_kw * load.count))
+    return f"{name}.shift", -np.where(cut > 0, share, cut / (load.max_extra_kw))

@@ -52,7 +52,7 @@ class Outlook(Sweep):
 
     def _usual_price(self, here: Members) -> Values:
         """The price of imports, or else of the cheapest unit, preferably one without by-product."""
-        if here.grid and here.grid.max_import_kw:
+        if here.grid and here.grid.max_import_kw.most:
             return import_price(here.grid, self.at)
         units = [unit for unit in here.units if not unit.by_zone] or here.units
         prices = [self._full_load_cost(unit) / (unit.most * self.factors[unit]) for unit in units]

@@ -8,6 +8,15 @@ from mem_controllers.rule_based.stores import Store
 from mem_controllers.rule_based.thermostats import Thermostat
 from mem_controllers.rule_based.units import Unit
 from mem_env import Scenario
+from mem_env.primitives import (
+    Converter,
+    Demand,
+    FlexibleDemand,
+    GridExchange,
+    Source,
+    Storage,
+    ThermalMass,
+)
 from mem_env.scenario.zones import Zone, in_order
 
 
@@ -31,7 +40,7 @@ class Members:
 
     @property
     def outlet_kw(self) -> float:
-        return self.grid.max_export_kw * self.grid.count if self.grid else 0.0
+        return self.grid.max_export_kw.most if self.grid else 0.0
 
 
 class Roster:
@@ -42,24 +51,23 @@ class Roster:
         members = {zone: Members(zone) for zone in scenario.zones}
         self.units: list[Unit] = []
         self.loads: list[Any] = []
-        self.standing_losses: list[tuple[str, float]] = []
-        for name, device in scenario.devices.items():
-            if device.type in ("converter", "pipe"):
-                self._add_units(name, device)
-                continue
-            here = members[scenario.zone_of(device.node)]
-            if device.type in ("load", "curtailable", "shiftable"):
+        for name, device in scenario.primitives.items():
+            if isinstance(device, Converter):
+                self._add_unit(device)
+            elif isinstance(device, Demand):
                 self.loads.append(device)
-            if device.type in ("curtailable", "shiftable"):
-                here.flexible[name] = device
-            elif device.type in ("storage", "tank"):
-                here.stores.append(Store(name, scenario))
-            elif device.type == "building":
-                here.thermostats.append(Thermostat(name, scenario))
-            elif device.type == "renewable":
-                here.renewables[name] = device
-            elif device.type == "grid":
-                here.grid = device
+            elif isinstance(device, FlexibleDemand):
+                self.loads.append(device)
+                members[scenario.zone_of(device.node)].flexible[name] = device
+            elif isinstance(device, Storage):
+                members[scenario.zone_of(device.node)].stores.append(Store(name, scenario))
+            elif isinstance(device, ThermalMass):
+                thermostat = Thermostat(name, scenario)
+                members[thermostat.zone].thermostats.append(thermostat)
+            elif isinstance(device, Source):
+                members[scenario.zone_of(device.node)].renewables[name] = device
+            elif isinstance(device, GridExchange):
+                members[scenario.zone_of(device.node)].grid = device
         self.by_name, edges = {unit.name: unit for unit in self.units}, set()
         for unit in self.units:
             members[unit.zone].units.append(unit)
@@ -72,7 +80,7 @@ class Roster:
             for zone in {scenario.zone_of(node) for node in unit.curves} - {unit.zone}:
                 members[zone].is_fed = True
                 edges.add((zone, unit.zone))
-            if unit.partner == f"{unit.name}.reverse":
+            if unit.partner and not unit.device.second_mode_of:
                 # Cooling goes first, since heat more often has a backup.
                 edges.add((self.by_name[unit.partner].zone, unit.zone))
         for zone, here in members.items():
@@ -87,15 +95,9 @@ class Roster:
         self.members = members
         self.thermostats = [each for here in self.zones for each in here.thermostats]
 
-    def _add_units(self, name: str, device: Any) -> None:
-        scenario = self.scenario
-        if device.type == "pipe":
-            self.units.append(Unit(name, device.as_converter(), scenario, device.controlled))
-            if device.standing_loss_kw:
-                self.standing_losses.append((device.source, device.standing_loss_kw * device.count))
-            return
-        self.units.append(heating := Unit(name, device, scenario, True))
-        if device.reverse:
-            cooling = Unit(f"{name}.reverse", device.cooling_mode(), scenario, True)
-            heating.partner, cooling.partner = cooling.name, name
-            self.units.append(cooling)
+    def _add_unit(self, device: Converter) -> None:
+        unit = Unit(device.name, device, self.scenario, device.controlled)
+        for first in (each for each in self.units if each.name == device.second_mode_of):
+            first.partner = unit.name
+            unit.partner = first.name
+        self.units.append(unit)

@@ -1,11 +1,15 @@
 """Stores and tanks: they charge in the cheapest hours of the next 24 and sell in the dearest."""
 
+import math
+
 import numpy as np
 
 from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
 from mem_controllers.rule_based.merit_order import Bid
 from mem_env import Scenario
-from mem_env.components.storage import STORAGE
+from mem_env.primitives import (
+    Storage,
+)
 
 # A day holds more than one cheap and one dear spell, so a store acts in more hours than it lasts.
 HOURS_PER_HOUR_HELD = 2.5
@@ -21,19 +25,38 @@ def ranked(ordered: Values, rank: Values) -> Values:
 
 class Store:
     def __init__(self, name: str, scenario: Scenario) -> None:
-        self.name, self.device, layout = name, scenario.devices[name], scenario.layout
-        self.node, self.zone = self.device.node, scenario.zone_of(self.device.node)
-        self.cover = getattr(self.device, "cover", None)
-        record = layout.array(STORAGE)[layout.adjustable[name, self.node][1]]
-        self._of = {field: record[field].item() for field in record.dtype.names}
+        self.name = name
+        self.device = store = scenario.primitives_of(Storage)[name]
+        self.node = store.node
+        self.zone = scenario.zone_of(store.node)
+        self.cover = store.cover
+        keep = (1 - store.loss_per_h) ** scenario.step_h
+        gain_in = scenario.step_h * store.charge_efficiency
+        gain_out = scenario.step_h / store.discharge_efficiency
+        if store.thermal:
+            keep = math.exp(-scenario.step_h / store.thermal.time_constant_h)
+            gain_in = gain_out = store.thermal.time_constant_h * (1 - keep)
+        self._of = {
+            "keep": keep,
+            "gain_in": gain_in,
+            "gain_out": gain_out,
+            "per_gain_in": 1 / gain_in,
+            "per_gain_out": 1 / gain_out,
+            "min_kwh": store.min_kwh.least,
+            "max_kwh": store.capacity_kwh.most,
+            "max_charge": store.max_charge_kw.most,
+            "max_discharge": store.max_discharge_kw.most,
+            "throughput_cost": store.throughput_cost,
+            "room_out": store.discharge_efficiency,
+        }
 
     def _idle_kwh(self, now: Conditions) -> Values:
-        of, device = self._of, self.device
-        energy = of["keep"] * now.state[f"{self.name}.energy_kwh"] - of["leak"]
-        if not of["is_tank"]:
-            return energy
-        room = now.state[f"{device.building}.temperature_c"] if device.building else None
-        return energy + of["leak_per_c"] * (device.ambient_c if room is None else room)
+        keep = self._of["keep"]
+        energy = keep * now.state[f"{self.name}.energy_kwh"]
+        if (tank := self.device.thermal) is None:
+            return energy - now(self.device.loss_kw, now.step_h)
+        room = now.state[f"{tank.building}.temperature_c"] if tank.building else tank.ambient_c
+        return energy + tank.kwh_per_c * (1 - keep) * (room - tank.empty_c)
 
     def charge_for(self, now: Conditions, *energies_kwh: Values) -> list[Values]:
         """The charging power that comes closest to each energy by the end of the step."""

@@ -20,9 +20,7 @@ class Sweep:
         """What a by-product is worth in each zone, and for how much there is still use."""
         self._draws: dict[str, dict[object, Values]] = {n: {} for n in roster.scenario.nodes}
         for index, load in enumerate(roster.loads):
-            self.draw(index, load.node, at(load.demand_kw, load.count))
-        for index, (node, kw) in enumerate(roster.standing_losses):
-            self.draw(("loss", index), node, kw)
+            self.draw(index, load.node, at(load.demand_kw))
 
     def draw(self, who: object, node: str, kw: Values) -> None:
         self._draws[node][who] = kw
@@ -69,6 +67,6 @@ class Sweep:
     def renewable_bids(self, here: Members) -> dict[str, Bid]:
         bids = {}
         for name, plant in here.renewables.items():
-            available = np.maximum(self.at(plant.profile, plant.capacity_kw * plant.count), 0.0)
+            available = np.maximum(self.at(plant.profile, plant.capacity_kw), 0.0)
             bids[name] = Bid(plant.node, 0.0, [(-plant.curtailment_cost, available)])
         return bids

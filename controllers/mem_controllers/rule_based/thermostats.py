@@ -7,8 +7,10 @@ import numpy as np
 
 from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
 from mem_env import Scenario
-from mem_env.components.building import Building
-from mem_env.components.tank import Tank
+from mem_env.primitives import (
+    Storage,
+    ThermalMass,
+)
 
 SET_POINT_MARGIN_C = 0.3
 LEAST_MARGIN_C = 0.05
@@ -30,19 +32,20 @@ class Call(NamedTuple):
 
 class Thermostat:
     def __init__(self, name: str, scenario: Scenario) -> None:
-        self.name, self.device = name, scenario.devices_of(Building)[name]
+        self.name, self.device = name, scenario.primitives_of(ThermalMass)[name]
         house = self.device
         self.node, self.zone = house.node, scenario.zone_of(house.node)
-        self._conductance = house.count / house.resistance_c_per_kw
+        self._conductance = 1 / house.resistance_c_per_kw
         self._time_constant_h = house.resistance_c_per_kw * house.capacitance_kwh_per_c
-        self._max_heat = house.max_heat_kw * house.count
-        self._max_cooling = house.max_cooling_kw * house.count
-        self._tanks = {n: t for n, t in scenario.devices_of(Tank).items() if t.building == name}
+        self._max_heat = house.max_heat_kw
+        self._max_cooling = house.max_cooling_kw
+        stores = scenario.primitives_of(Storage).items()
+        self._tanks = {n: x.thermal for n, x in stores if x.thermal and x.thermal.building == name}
 
     def _gains(self, at: Conditions) -> Values:
         house = self.device
-        internal = at(house.internal_gains_kw, house.count) * at(house.occupancy)
-        return internal + at(house.irradiance_kw_per_m2, house.solar_aperture_m2 * house.count)
+        internal = at(house.internal_gains_kw) * at(house.occupancy)
+        return internal + at(house.irradiance_kw_per_m2, house.solar_aperture_m2)
 
     def steady(self, at: Conditions) -> tuple[Values, Values]:
         """The heat and the cold that hold the edges of the band."""
@@ -57,7 +60,7 @@ class Thermostat:
     def _band(self, now: Conditions, ahead: Conditions, outdoor: Values) -> tuple[Values, Values]:
         """The comfort band, narrowed in time for a stricter one or for weather beyond the plant."""
         house, (low, high) = self.device, map(ahead, self.device.comfort_c)
-        per_kw = ahead.spacing_h / (house.capacitance_kwh_per_c * house.count)
+        per_kw = ahead.spacing_h / (house.capacitance_kwh_per_c)
         rise = (
             self._max_heat - (ahead.full(low).max(axis=0) - outdoor) * self._conductance
         ) * per_kw
@@ -74,7 +77,7 @@ class Thermostat:
         losses = (inside - outdoor[0]) * self._conductance - gains
         for name, tank in self._tanks.items():
             warmer = now.state[f"{name}.temperature_c"] - inside
-            losses = losses - warmer * (tank.count / tank.resistance_c_per_kw)
+            losses = losses - warmer * (1 / tank.resistance_c_per_kw)
 
         def heat_for(target: Values, hours: float) -> Values:
             share = -math.expm1(-max(hours, now.step_h) / self._time_constant_h)

@@ -12,14 +12,19 @@ import numpy as np
 from mem_controllers.rule_based.conditions import Conditions, Values, clip
 from mem_controllers.rule_based.roster import Roster
 from mem_env import InputError, View
+from mem_env.primitives import (
+    Converter,
+    Demand,
+    Storage,
+)
 
 
 def check_fits(roster: Roster) -> None:
     scenario = roster.scenario
     misfits = [
         name
-        for name, device in scenario.devices.items()
-        if device.type not in ("load", "storage", "converter")
+        for name, device in scenario.primitives.items()
+        if not isinstance(device, Demand | Storage | Converter) or getattr(device, "thermal", None)
     ]
     misfits += [
         u.name for u in roster.units if u.source or u.curves or u.valve or u.device.discrete
@@ -36,7 +41,7 @@ def three_step(roster: Roster, view: View) -> dict[str, Values]:
     now, setpoints = Conditions(view, ahead=False), {}
     for here in roster.zones:
         loads = [load for load in roster.loads if load.node in here.zone.nodes]
-        load = now.full(sum(now(each.demand_kw, each.count) for each in loads))
+        load = now.full(sum(now(each.demand_kw) for each in loads))
         store, refill, covered = next(iter(here.stores), None), 0.0, None
         if store and store.cover:
             target = store.cover.share * store.cover.duration_h * load

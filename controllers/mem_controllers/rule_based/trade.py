@@ -4,24 +4,26 @@ import numpy as np
 
 from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
 from mem_controllers.rule_based.merit_order import Bid
-from mem_env.components.grid import Grid
+from mem_env.primitives import (
+    GridExchange,
+)
 
 # A call is over-delivered by this share of the demand, against errors in the forecast.
 CALL_MARGIN = 0.02
 
 
-def import_price(grid: Grid, at: Conditions) -> Values:
+def import_price(grid: GridExchange, at: Conditions) -> Values:
     return at(grid.price) + at(grid.import_fee)
 
 
-def grid_bid(grid: Grid, at: Conditions) -> Bid:
-    exports, imports = grid.max_export_kw * grid.count, grid.max_import_kw * grid.count
+def grid_bid(grid: GridExchange, at: Conditions) -> Bid:
+    exports, imports = at(grid.max_export_kw), at(grid.max_import_kw)
     buy = import_price(grid, at)
     sell = np.minimum(at(grid.export_price or grid.price), buy)
     return Bid(grid.node, -exports, [(sell, exports), (buy, imports)])
 
 
-def scheduled_bid(grid: Grid, now: Conditions, demand: Values) -> Bid:
+def scheduled_bid(grid: GridExchange, now: Conditions, demand: Values) -> Bid:
     """Taking more than is nominated costs more, above all in a reserve call; less earns less."""
     view, scenario = now.view, now.view.scenario
     assert scenario.day_ahead is not None

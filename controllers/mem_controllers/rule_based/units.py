@@ -8,8 +8,9 @@ from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
 from mem_controllers.rule_based.merit_order import Bid
 from mem_controllers.rule_based.valves import Valve
 from mem_env import Scenario
-from mem_env.components.conversion import LEAST_OUTPUT_FACTOR
-from mem_env.components.converter import Converter
+from mem_env.primitives import (
+    Converter,
+)
 
 EXPECTED_RUN_H = 4.0
 LONGEST_IDLING_H = 8.0
@@ -48,8 +49,8 @@ class Unit:
         inputs, outputs = np.array(device.input_kw), device.outputs[:, :, 0]
         if self.valve:
             inputs, outputs = self.valve.inputs, self.valve.outputs
-        self.inputs, self.first = inputs * device.count, outputs[0] * device.count
-        self.curves = dict(zip(device.output_kw, outputs * device.count, strict=True))
+        self.inputs, self.first = inputs, outputs[0]
+        self.curves = dict(zip(device.output_kw, outputs, strict=True))
         electric = (
             node
             for node, curve in self.curves.items()
@@ -61,7 +62,7 @@ class Unit:
         self.by_node = next((n for n in self.curves if n not in self.zone.nodes), None)
         self.by_zone = scenario.zone_of(self.by_node) if self.by_node else None
         self.least, self.most = float(self.levels[0]), float(self.levels[-1])
-        self.up, self.down = (kw * device.count for kw in device.ramps_kw(scenario.step_h))
+        self.up, self.down = (kw.most for kw in device.ramps_kw(scenario.step_h))
         self.fall = self.down * self.most / float(self.first[-1])
         """The ramp down, as a change of level in a step."""
         self._is_proportional = len(self.levels) == 2 and not self.least and not self.inputs[0]
@@ -73,7 +74,7 @@ class Unit:
         if not (device.output_change_per_c and device.outdoor_c):
             return 1.0
         change = device.output_change_per_c * (at(device.outdoor_c) - device.rated_outdoor_c)
-        return np.maximum(1 + change, LEAST_OUTPUT_FACTOR)
+        return np.maximum(1 + change, device.LEAST_OUTPUT_FACTOR)
 
     def along(self, curve: Values, rated: Values) -> Values:
         """Read a curve at a level at the rated temperature, where 0 means off."""
@@ -84,10 +85,10 @@ class Unit:
     def costs(self, input_price: Values, factor: Values, tiers: Tiers | None = None) -> Costs:
         """A straight line from minimum to full load, less the worth of the by-product."""
         device, top = self.device, self.valve.last_open if self.valve else -1
-        price, square = input_price + device.input_cost, device.quadratic_cost / device.count
+        price, square = input_price + device.input_cost, device.quadratic_cost
         least, most = self.least * factor, self.levels[top] * factor
         span = (self.levels[top] - self.least or 1.0) * factor
-        at_least = price * self.inputs[0] + device.running_cost_per_h * device.count
+        at_least = price * self.inputs[0] + device.running_cost_per_h
         slope = price * ((self.inputs[top] - self.inputs[0]) / span)
         if square:
             at_least = at_least + square * self.first[0] ** 2
@@ -148,7 +149,7 @@ class Unit:
         """
         if not self.is_switched:
             return self.bid(costs, low, high)
-        start_cost = self.device.start_cost * self.device.count / EXPECTED_RUN_H
+        start_cost = self.device.start_cost / EXPECTED_RUN_H
         total, start = costs.at_least + is_off * start_cost, costs.least
         usable = np.where(usable < start, np.maximum(usable, TINY), np.inf)
         total = total + self.zone.waste_cost * np.maximum(start - usable, 0.0)
@@ -167,7 +168,7 @@ class Unit:
         """How long a pause must be before stopping is possible and pays."""
         device, costs = self.device, self.costs(input_price, 1.0)
         no_load = np.maximum(costs.at_least - costs.stretches[0][0] * self.least, TINY)
-        cycle = (device.start_cost + device.stop_cost) * device.count
+        cycle = device.start_cost + device.stop_cost
         hours = np.maximum(np.minimum(cycle / no_load, LONGEST_IDLING_H), device.min_down_h)
         if device.max_starts_per_day is None:
             return hours

@@ -3,7 +3,9 @@
 import numpy as np
 
 from mem_controllers.rule_based.conditions import TINY, Values, clip
-from mem_env.components.converter import Converter
+from mem_env.primitives import (
+    Converter,
+)
 
 _LEVELS, _SHARES, _SAMPLES = 65, 9, 129
 
@@ -19,11 +21,11 @@ class Valve:
         if tables[0, -1, closed] > tables[0, -1, opened]:
             self.inputs = np.append(inputs, inputs[-1])
             self.outputs = np.column_stack([self.outputs, tables[:, -1, closed]])
-        self._levels = np.linspace(self.outputs[0, 0], self.outputs[0, -1], _LEVELS) * device.count
+        self._levels = np.linspace(self.outputs[0, 0], self.outputs[0, -1], _LEVELS)
         positions, loads = np.linspace(0, 1, _SAMPLES), np.linspace(0, len(inputs) - 1, _SAMPLES)
-        first = _surface(tables[0], loads, positions) * device.count
-        second = _surface(tables[:2][-1], loads, positions) * device.count
-        burnt = np.interp(loads, np.arange(len(inputs)), inputs) * device.count
+        first = _surface(tables[0], loads, positions)
+        second = _surface(tables[:2][-1], loads, positions)
+        burnt = np.interp(loads, np.arange(len(inputs)), inputs)
         ranges, settings = [], []
         for level in self._levels:
             miss = np.maximum(np.maximum(first[:, 0] - level, level - first[:, -1]), 0.0)

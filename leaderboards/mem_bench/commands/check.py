@@ -7,11 +7,12 @@ import typer
 
 from mem_bench.commands.options import Changes, Variant, parse_changes
 from mem_bench.sites import drawing
-from mem_bench.sites.doubts import find_doubts
-from mem_bench.sites.flows import Conditions, find_links
+from mem_bench.sites.flows import find_links
 from mem_bench.terminal import say
 from mem_env import InputError
 from mem_env.envs.episodes import open_site
+from mem_env.primitives import CostTerm
+from mem_env.scenario.plausibility import implausible_values
 
 
 def command(
@@ -29,17 +30,19 @@ def command(
     if picture and picture.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--picture {picture}: the picture is a web page. End its name in .html.")
     site = open_site(scenario, variant, None, parse_changes(changes))
-    conditions, name = Conditions(site.timeline), site.scenario.name
-    places, links = find_links(conditions)
+    truth, name = site.timeline.truth(), site.scenario.name
+    places, links = find_links(truth)
     say(drawing.as_text(places, links) + "\n")
-    doubts = find_doubts(conditions)
-    for key, text in doubts:
+    for term in site.scenario.primitives_of(CostTerm).values():  # type: ignore[type-abstract]
+        say(f"{term.name}: {term.summary()}, booked as {term.item}.")
+    warnings = implausible_values(truth)
+    for key, text in warnings:
         say(f"Warning: {key}: {text}{'.' * (not text.endswith('?'))}", "yellow")
     if picture:
         picture = picture.expanduser()
         picture.parent.mkdir(parents=True, exist_ok=True)
         picture.write_text(drawing.as_page(name, places, links), encoding="utf-8")
         say(f"Picture: {picture}")
-    say(f"{name} can run. Warnings about the site: {len(doubts)}.", "bold")
-    if strict and doubts:
+    say(f"{name} can run. Warnings about the site: {len(warnings)}.", "bold")
+    if strict and warnings:
         raise typer.Exit(1)

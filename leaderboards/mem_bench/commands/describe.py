@@ -33,7 +33,7 @@ def command(
     if model.file.variants:
         say(f"Variants: {', '.join(model.file.variants)}.")
     devices = [
-        [name, device.type, f"{device.count:g}", _connections(device)]
+        [name, str(dict(device)["type"]), f"{device.count:g}", _connections(device)]
         for name, device in model.devices.items()
     ]
     print_table("Devices", ["Name", "Type", "Count", "Connected to"], devices, left=(0, 1, 3))

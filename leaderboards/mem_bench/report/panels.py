@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,9 +13,21 @@ from numpy.typing import ArrayLike
 
 from mem_bench.report.colours import ALARM, DARK_GREY, GREY, HIGHEST, INK, in_turn
 from mem_env import Scenario
+from mem_env.primitives import (
+    Converter,
+    CostTerm,
+    Demand,
+    GridExchange,
+    PeakCost,
+    Primitive,
+    Signal,
+    SoftLimit,
+    Storage,
+    ThermalMass,
+)
 
-_DEMANDS = ("load", "curtailable", "shiftable", "building")
-_SHOWN_LINES, _SHOWN_BUILDINGS = 4, 8
+_SHOWN_LINES = 4
+_SHOWN_OF_A_KIND = 8
 _LEAST_KW = 1e-3
 
 
@@ -41,16 +52,18 @@ class Panels:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.parts: dict[str, dict[str, Any]] = defaultdict(dict)
-        for name, device in scenario.devices.items():
-            whole = name if name in scenario.file.devices else re.sub(r"_\d+$", "", name)
-            self.parts[whole][name] = device
-        self.types = {whole: next(iter(each.values())).type for whole, each in self.parts.items()}
-        supplies = [whole for whole, kind in self.types.items() if kind not in (*_DEMANDS, "pipe")]
-        self.colours = in_turn(supplies)
+        self.parts: dict[str, list[Any]] = defaultdict(list)
+        for each in scenario.primitives.values():
+            whole = scenario.name_in_file(each.device)
+            self.parts[whole + each.name.removeprefix(each.device)].append(each)
+        supplies = [name for name, parts in self.parts.items() if _role(parts[0]) == "supply"]
+        self.colours = in_turn(name.partition(".")[0] for name in supplies)
 
-    def _of_type(self, *types: str) -> list[str]:
-        return [whole for whole, kind in self.types.items() if kind in types]
+    def _of_kind(self, kind: type[Primitive]) -> dict[str, list[Any]]:
+        return {name: parts for name, parts in self.parts.items() if isinstance(parts[0], kind)}
+
+    def _colour(self, name: str) -> str:
+        return self.colours[name.partition(".")[0]]
 
     def of(self, ledger: pd.DataFrame) -> list[Panel]:
         carriers = dict.fromkeys(zone.carrier for zone in self.scenario.zones)
@@ -59,6 +72,7 @@ class Panels:
             *(self._dispatch(carrier, ledger) for carrier in carriers),
             self._storage(ledger),
             *self._temperatures(ledger),
+            *self._terms(ledger),
             *self._market(ledger),
             *self._network(ledger),
         ]
@@ -66,29 +80,34 @@ class Panels:
 
     def _prices(self, ledger: pd.DataFrame) -> Panel:
         traces = []
-        for whole in self._of_type("grid"):
-            price = next(iter(self.parts[whole].values())).price
-            if price.series:
-                values = 1000 * price.scale * ledger[f"series.{price.series}"]
-                traces.append(Trace(whole, "steps", self.colours[whole], values))
+        for name, (grid, *_) in self._of_kind(GridExchange).items():
+            if grid.price.series:
+                values = 1000 * _values(grid.price, ledger)
+                traces.append(Trace(name, "steps", self._colour(name), values))
         return Panel("Price", f"{self.scenario.currency}/MWh", traces)
 
     def _dispatch(self, carrier: str, ledger: pd.DataFrame) -> Panel:
         zones = [zone for zone in self.scenario.zones if zone.carrier == carrier]
         nodes = {node for zone in zones for node in zone.nodes}
-        ports = defaultdict(set)
-        for port in self.scenario.layout.ports:
-            if port.node in nodes:
-                ports[port.device].add(f"flow.{port.device}.{port.node}")
-        demand, losses, traces = np.zeros(len(ledger)), np.zeros(len(ledger)), []
-        for whole, parts in self.parts.items():
-            flow = _total(ledger, [key for name in parts for key in sorted(ports[name])])
-            if self.types[whole] in _DEMANDS:
-                demand -= flow
-            elif self.types[whole] == "pipe":
-                losses -= flow
+        # The ledger has one flow for each device and node, so a device's first part there speaks.
+        owners: dict[str, Primitive] = {}
+        for each in self.scenario.primitives.values():
+            for port in (port for port in each.ports() if port.node in nodes):
+                owners.setdefault(f"flow.{each.device}.{port.node}", each)
+        demand = np.zeros(len(ledger))
+        losses = np.zeros(len(ledger))
+        supplies = defaultdict(list)
+        for flow, owner in owners.items():
+            if _role(owner) == "demand":
+                demand -= ledger[flow].to_numpy()
+            elif _role(owner) == "loss":
+                losses -= ledger[flow].to_numpy()
             else:
-                traces.append(Trace(whole, "stack", self.colours[whole], flow))
+                supplies[self.scenario.name_in_file(owner.device)].append(flow)
+        traces = [
+            Trace(name, "stack", self.colours[name], _total(ledger, flows))
+            for name, flows in supplies.items()
+        ]
         if self.scenario.network and self.scenario.network.buses[0] in nodes:
             losses += ledger["losses_kwh"].to_numpy() / self.scenario.step_h
         traces.append(Trace("losses", "stack", DARK_GREY, -losses))
@@ -101,17 +120,16 @@ class Panels:
 
     def _storage(self, ledger: pd.DataFrame) -> Panel:
         traces = []
-        for whole in self._of_type("storage", "tank"):
-            parts = self.parts[whole]
-            if capacity := sum(map(_capacity_kwh, parts.values())):
-                share = _total(ledger, [f"{name}.energy_kwh" for name in parts]) / capacity
-                label = f"{whole} ({capacity:,.0f} kWh)"
-                traces.append(Trace(label, "curve", self.colours[whole], 100 * share))
+        for name, parts in self._of_kind(Storage).items():
+            if capacity := sum(part.capacity_kwh.most for part in parts):
+                share = sum(part.stored_kwh(ledger) for part in parts) / capacity
+                label = f"{name} ({capacity:,.0f} kWh)"
+                traces.append(Trace(label, "curve", self._colour(name), 100 * share))
         return Panel("Storage", "% full", traces)
 
     def _temperatures(self, ledger: pd.DataFrame) -> Iterator[Panel]:
-        for whole in self._of_type("building")[:_SHOWN_BUILDINGS]:
-            names = list(self.parts[whole])
+        for whole, parts in list(self._of_kind(ThermalMass).items())[:_SHOWN_OF_A_KIND]:
+            names = [part.name for part in parts]
             indoor = ledger[[f"{name}.temperature_c" for name in names]]
             traces = _band("comfort band", *(ledger[f"{names[0]}.{e}_c"] for e in ("low", "high")))
             if len(names) == 1:
@@ -121,10 +139,23 @@ class Panels:
                 traces.append(Trace("coldest part", "curve", INK, indoor.min(axis=1)))
             yield Panel(f"Indoor temperature: {whole}", "°C", traces)
 
+    def _terms(self, ledger: pd.DataFrame) -> Iterator[Panel]:
+        terms = self._of_kind(CostTerm)  # type: ignore[type-abstract]
+        for name, (term, *_) in list(terms.items())[:_SHOWN_OF_A_KIND]:
+            traces = [Trace("flow", "steps", INK, ledger[f"{term.name}.flow"])]
+            if isinstance(term, PeakCost):
+                traces.append(Trace("peak", "dashes", ALARM, ledger[f"{term.name}.peak"]))
+            elif isinstance(term, SoftLimit):
+                ends = {"lower limit": term.low, "upper limit": term.high}
+                traces += [
+                    Trace(n, "dashes", ALARM, _values(x, ledger)) for n, x in ends.items() if x
+                ]
+            yield Panel(f"{name}: {term.summary()}", term.unit, traces)
+
     def _market(self, ledger: pd.DataFrame) -> Iterator[Panel]:
         if not self.scenario.day_ahead:
             return
-        grid = self.scenario.market_grid[0]
+        grid = self.scenario.metered_grid.name
         colour = self.colours.get(grid, INK)
         metered = Trace("metered", "area", colour, ledger[f"{grid}.import_kw"])
         nominated = Trace("nominated", "steps", INK, ledger["market.nominated_kw"])
@@ -165,8 +196,16 @@ def _band(name: str, low: ArrayLike, high: ArrayLike) -> list[Trace]:
     return [Trace(name, "low", GREY, low), Trace(name, "high", GREY, high)]
 
 
-def _capacity_kwh(store: Any) -> float:
-    if store.type == "storage":
-        return store.capacity_kwh * store.count
-    low, high = store.temperature_c
-    return store.capacitance_kwh_per_c * (high - low) * store.count
+def _values(signal: Signal, ledger: pd.DataFrame) -> np.ndarray:
+    series = {signal.series: ledger[f"series.{signal.series}"].to_numpy()} if signal.series else {}
+    return np.broadcast_to(signal.evaluate(series), len(ledger))
+
+
+def _role(part: Primitive) -> Literal["demand", "loss", "supply"] | None:
+    if (isinstance(part, Demand) and part.is_loss) or (
+        isinstance(part, Converter) and part.is_link
+    ):
+        return "loss"
+    if part.is_demand:
+        return "demand"
+    return "supply" if part.ports() else None

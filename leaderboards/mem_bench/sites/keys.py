@@ -2,16 +2,18 @@
 
 import inspect
 import json
+import math
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field, create_model
 from pydantic.fields import FieldInfo
 
+from mem_env.components.registry import any_of, component_types
 from mem_env.core.fields import Signal
 from mem_env.scenario.problems import tables_in, type_tag
-from mem_env.scenario.schema import ScenarioFile
+from mem_env.scenario.schema import MAX_DEVICES, Name, ScenarioFile
 
 SCHEMA_FILE, REFERENCE_FILE = "scenario.schema.json", "scenario-reference.md"
 # The first ending that fits gives the unit. ¤ is the scenario's currency.
@@ -19,6 +21,8 @@ _UNITS = {
     "reserve.price": "¤/kW/h",
     "shortfall_cost": "¤/kW/h",
     "cover.cost": "¤/kWh/h",
+    "limit_cost": "¤/kWh/h",
+    "cost_per_kw": "¤/kW",
     "quadratic_cost": "¤/kW²/h",
     "discomfort_cost": "¤/°C/h",
     "voltage_cost": "¤/p.u./h",
@@ -92,12 +96,24 @@ def _tidied(schema: Any) -> Any:
     if not isinstance(schema, dict):
         return schema
     dropped = ("title", "discriminator")
-    tidy = {k: _tidied(v) for k, v in schema.items() if k not in dropped and v is not None}
+    tidy = {
+        k: _tidied(v) for k, v in schema.items() if k not in dropped and v not in (None, math.inf)
+    }
     return tidy.pop("anyOf")[0] | tidy if len(tidy.get("anyOf", ())) == 1 else tidy
 
 
 def json_schema() -> str:
-    schema = _tidied(ScenarioFile.model_json_schema())
+    device = any_of(tuple(component_types().values()))
+    devices = Field(
+        max_length=MAX_DEVICES, description=keys_of(ScenarioFile)["devices"].description
+    )
+    file = create_model(
+        "ScenarioFile",
+        __base__=ScenarioFile,
+        __doc__=ScenarioFile.__doc__,
+        devices=(dict[Name, device], devices),  # type: ignore[valid-type]
+    )
+    schema = _tidied(file.model_json_schema())
     for key, field in keys_of(ScenarioFile).items():
         if isinstance(field.default, timedelta):
             schema["properties"][key]["default"] = json.loads(_default(field).strip("`"))

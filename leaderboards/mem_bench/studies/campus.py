@@ -13,11 +13,7 @@ from mem_bench.studies.forecast_value import EXACT, Forecast, forecaster_section
 from mem_bench.studies.trials import Log, Runs, Trials
 from mem_controllers.forecasters import FORECASTERS, make_forecaster
 from mem_env import Scenario, load_scenario
-from mem_env.components.curtailable import Curtailable
-from mem_env.components.flexible import FlexibleDemand
-from mem_env.components.load import Load
-from mem_env.components.shiftable import Shiftable
-from mem_env.components.storage import Storage
+from mem_env.primitives import CurtailableDemand, Demand, FlexibleDemand, ShiftableDemand
 
 _FOLLOWING, _NO_DR, _ORACLE = "Load following", "Oracle without DR", "Oracle with DR"
 _DAY_AHEAD, _ADAPTIVE = "Day-ahead", "Adaptive"
@@ -54,14 +50,14 @@ _STORES = {
 
 
 def _flexible(scenario: Scenario) -> dict[str, FlexibleDemand]:
-    return {**scenario.devices_of(Curtailable), **scenario.devices_of(Shiftable)}
+    return {**scenario.primitives_of(CurtailableDemand), **scenario.primitives_of(ShiftableDemand)}
 
 
 def _without_response(scenario: Scenario) -> dict[str, Any]:
     return {
         "market.demand_response.payment_per_h": 0,
-        **{f"devices.{name}.min_share": 1 for name in scenario.devices_of(Curtailable)},
-        **{f"devices.{name}.max_owed_kwh": 0 for name in scenario.devices_of(Shiftable)},
+        **{f"devices.{name}.min_share": 1 for name in scenario.primitives_of(CurtailableDemand)},
+        **{f"devices.{name}.max_owed_kwh": 0 for name in scenario.primitives_of(ShiftableDemand)},
     }
 
 
@@ -78,12 +74,12 @@ def _satisfaction_lost(runs: Runs) -> float:
     return percent(runs.daily("cost.lost_utility"), float(whole) * runs.scenario.step_h)
 
 
-def _peak_cut(runs: Runs, *kinds: type) -> float:
+def _peak_cut(runs: Runs, *kinds: type[Demand | FlexibleDemand]) -> float:
     """The share of these kinds of electric load that is not served during events."""
     scenario, events = runs.scenario, runs.ledger[runs.ledger["series.demand_response_event"] > 0]
     demand = served = 0.0
-    for name, load in scenario.devices.items():
-        if type(load) in kinds and scenario.nodes[load.node].carrier == "electricity":
+    for name, load in scenario.primitives.items():
+        if isinstance(load, kinds) and scenario.nodes[load.node].carrier == "electricity":
             demand += events[f"{name}.demand_kw"].sum()
             served -= events[f"flow.{name}.{load.node}"].sum()
     return percent(demand - served, demand)
@@ -108,9 +104,9 @@ def _strategies(trials: Trials, scenario: Scenario, forecaster: str) -> Section:
             "With lost utility (USD/day)": each.daily_cost,
             "Gap (%)": each.gap,
             _LOST: _satisfaction_lost(each),
-            _PEAK: _peak_cut(each, Load, Curtailable, Shiftable),
-            "Shiftable cut (%)": _peak_cut(each, Shiftable),
-            "Curtailable cut (%)": _peak_cut(each, Curtailable),
+            _PEAK: _peak_cut(each, Demand, CurtailableDemand, ShiftableDemand),
+            "Shiftable cut (%)": _peak_cut(each, ShiftableDemand),
+            "Curtailable cut (%)": _peak_cut(each, CurtailableDemand),
         }
         for name, each in runs.items()
     }
@@ -151,7 +147,7 @@ def _satisfaction(trials: Trials, scenario: Scenario, factors: Sequence[float]) 
         rows[f"× {factor:g}"] = {
             _BILL: _bill(runs),
             _LOST: _satisfaction_lost(runs),
-            _PEAK: _peak_cut(runs, Load, Curtailable, Shiftable),
+            _PEAK: _peak_cut(runs, Demand, CurtailableDemand, ShiftableDemand),
             "Gap (%)": runs.gap,
         }
     table = table_of("λ", rows)
@@ -170,16 +166,16 @@ def _storage(trials: Trials, sizes_mwh: Sequence[int]) -> Section:
     none = {f"devices.{name}.count": 0 for name in _STORES["Both"][0]}
     base = trials.play("No stores", oracle, none)
     rows: dict[int, dict[str, float]] = {size: {} for size in (0, *sizes_mwh)}
-    gaps, shipped = [base.gap], load_scenario("campus").devices_of(Storage)
+    gaps, shipped = [base.gap], load_scenario("campus").devices
     for case, (stores, paper) in _STORES.items():
         for size, row in rows.items():
             changes: dict[str, Any] = dict(none)
             for name in stores:
-                store = shipped[name]
-                factor = 1000 * size / store.capacity_kwh
+                store = dict(shipped[name])
+                factor = 1000 * size / store["capacity_kwh"]
                 changes[f"devices.{name}.count"] = 1
                 for key in ("capacity_kwh", "min_kwh", "max_charge_kw", "max_discharge_kw"):
-                    changes[f"devices.{name}.{key}"] = factor * getattr(store, key)
+                    changes[f"devices.{name}.{key}"] = factor * store[key]
             runs = trials.play(f"{case}, {size} MWh", oracle, changes) if size else base
             gaps.append(runs.gap)
             row[case] = base.daily_cost - runs.daily_cost

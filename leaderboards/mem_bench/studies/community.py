@@ -12,6 +12,7 @@ from mem_bench.studies.stochastic import stochastic_section
 from mem_bench.studies.trials import Log, Runs, Trials
 from mem_controllers.mpc.simplify import with_constant_efficiency
 from mem_env.core.ledger import COST_ITEMS
+from mem_env.primitives import Converter
 
 _COST, _HEAT, _WIND = "Cost (EUR/day)", "Wasted heat (%)", "Curtailed wind (%)"
 _MISMATCH, _CO2 = "Schedule mismatch (%)", "CO₂ (kg/day)"
@@ -34,9 +35,9 @@ def _row(runs: Runs) -> dict[str, float]:
     heat_nodes = [name for name, node in scenario.nodes.items() if node.carrier == "heat"]
     made = [
         f"flow.{name}.{node}"
-        for name, device in scenario.devices.items()
+        for name, unit in scenario.primitives_of(Converter).items()
         for node in heat_nodes
-        if node in getattr(device, "output_kw", ())
+        if node in unit.output_kw and not unit.is_link
     ]
     wasted = runs.daily(*(f"nodes.{node}.waste_kw" for node in heat_nodes))
     curtailed = {
@@ -81,8 +82,8 @@ def _costs_by_day(runs: Runs) -> pd.Series:
 def _efficiency(trials: Trials, mpc: str, runs: dict[str, Runs]) -> Section:
     rows = {}
     for variant, true in runs.items():
-        changes = {"devices": with_constant_efficiency(true.scenario).document["devices"]}
-        simple = trials.play(f"{variant}, constant plant", mpc, changes, variant)
+        label = f"{variant}, constant plant"
+        simple = trials.play(label, mpc, {}, variant, with_constant_efficiency)
         misled = trials.play(
             f"{variant}, constant plan", f"{mpc}@constant_efficiency=true", {}, variant
         )

@@ -10,8 +10,8 @@ from mem_bench.studies.findings import Finding, Section, Study, change, percent,
 from mem_bench.studies.stochastic import stochastic_section
 from mem_bench.studies.trials import Log, Runs, Trials, daily
 from mem_env import Scenario
-from mem_env.components.building import Building
 from mem_env.core.ledger import COST_ITEMS
+from mem_env.primitives import ThermalMass
 
 _NO_LIMITS: dict[str, Any] = {"network.overload_cost": 0, "network.voltage_cost": 0}
 _NO_RESERVE = {"market.reserve": None}
@@ -44,7 +44,7 @@ _SET_POINT_C = 21.0
 
 def _profiles(ledger: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """At each step, over all buses, lines and groups of homes."""
-    homes = list(scenario.devices_of(Building))
+    homes = list(scenario.primitives_of(ThermalMass))
     indoor, low, high = (
         ledger[[f"{home}.{part}" for home in homes]].to_numpy()
         for part in ("temperature_c", "low_c", "high_c")

@@ -14,6 +14,7 @@ from mem_bench.episode import Outcome, run_episode
 from mem_bench.scoring import score_difference
 from mem_bench.studies.findings import Section, Study, percent
 from mem_env import Scenario
+from mem_env.envs.episodes import open_site
 
 Log: TypeAlias = Callable[[str], None]
 
@@ -91,9 +92,12 @@ class Trials:
         controller: Any,
         overrides: Mapping[str, Any] | None = None,
         variant: str | None = None,
+        rebuild: Callable[[Scenario], Scenario] | None = None,
     ) -> Runs:
         self.log(label)
         site = open_case(self.recipe(overrides, variant)).site
+        if rebuild:
+            site = open_site(rebuild(site.scenario))
         outcomes = [run_episode(site, controller, number) for number in range(self.episodes)]
         runs = Runs(site.scenario, outcomes)
         if fallbacks := sum(outcome.fallbacks for outcome in outcomes):

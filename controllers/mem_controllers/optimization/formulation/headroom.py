@@ -1,20 +1,23 @@
-"""How far the import could fall for the longest call: power headroom, backed by thermal room."""
+"""How far the import could fall for the longest call, which lasts Λ hours.
+
+Units offer headroom in power. The heat that they would add or take away needs flexibility in its
+zone: upward, to take more, or downward, to do with less.
+"""
 
 from collections import defaultdict
 from typing import Any
 
-from mem_controllers.optimization.formulation.devices.building import BuildingPart
-from mem_controllers.optimization.formulation.devices.storage import StorePart
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
-from mem_env.markets.headroom import Role, reserve_roles
+from mem_controllers.optimization.formulation.primitives.storage import StorePart
+from mem_env.primitives import Converter, Storage, ThermalMass
 
 
 def least_of(model: SiteModel, name: str, most: float, *limits: Rule, steps: Any = None) -> Any:
-    """A variable from 0 up to the least of `most` and the limits."""
-    variable = model.variable(name, most, steps=steps)
+    """A variable x with 0 ≤ x ≤ most, and x ≤ each of the limits."""
+    variable = model.add_variable(name, most, steps=steps)
 
     def add_limit(number: int, limit: Rule) -> None:
-        model.require(
+        model.add_constraint(
             f"{name} {number}", lambda t: variable[t] <= limit(t), steps=model.steps[:steps]
         )
 
@@ -23,108 +26,132 @@ def least_of(model: SiteModel, name: str, most: float, *limits: Rule, steps: Any
     return variable
 
 
-def store_room(
-    model: SiteModel, name: str, store: StorePart, takes: bool, hours: float, steps: Any = None
+def _label(name: str, upward: bool) -> str:
+    return f"{name}.{'upward' if upward else 'downward'}"
+
+
+def store_flexibility(
+    model: SiteModel, name: str, store: StorePart, upward: bool, hours: float, steps: Any = None
 ) -> Any:
-    """How much more a store could take, or give, for so many hours."""
-    energy = store.space if takes else store.stock
-    limit, sign = (store.max_charge, -1) if takes else (store.max_discharge, 1)
+    """upward ≤ min(space / hours, max_charge − charge).
+    downward ≤ min(stock / hours, max_discharge + charge)."""
+    energy = store.space if upward else store.stock
+    limit = store.max_charge if upward else store.max_discharge
+    sign = -1 if upward else 1
     return least_of(
         model,
         name,
-        store.max_charge + store.max_discharge,
+        store.span,
         lambda t: energy(t) / hours,
-        lambda t: limit + sign * store.charge(t),
+        lambda t: limit[t] + sign * store.charge(t),
         steps=steps,
     )
 
 
-def _building_room(model: SiteModel, name: str, takes: bool, hours: float) -> Any:
-    house, part = model.scenario.devices[name], model.parts[name]
-    kw_per_c, most = (
-        house.capacitance_kwh_per_c * house.count / hours,
-        house.max_heat_kw * house.count,
-    )
-    inside, outside = (part.under_high, part.too_warm) if takes else (part.over_low, part.too_cold)
-    room = least_of(
+def _fabric_flexibility(model: SiteModel, mass: ThermalMass, upward: bool, hours: float) -> Any:
+    """upward ≤ min(C × (high − T) / Λ, max_heat − heat), and upward ⊥ too_warm.
+    downward ≤ min(C × (T − low) / Λ, heat), and downward ⊥ too_cold."""
+    part = model.parts[mass.name]
+    inside = part.under_high if upward else part.over_low
+    outside = part.too_warm if upward else part.too_cold
+    flexibility = least_of(
         model,
-        f"{name}.room_{takes}",
-        most,
-        lambda t: kw_per_c * inside(t),
-        lambda t: most - part.heat[t] if takes else part.heat[t],
+        _label(mass.name, upward),
+        mass.max_heat_kw,
+        lambda t: mass.capacitance_kwh_per_c / hours * inside(t),
+        lambda t: mass.max_heat_kw - part.heat[t] if upward else part.heat[t],
     )
-    model.never_both(f"{name}.room_{takes}", [room], [outside])
-    return room
+    model.add_complementarity(_label(mass.name, upward), [flexibility], [outside])
+    return flexibility
 
 
-def _boiler_room(model: SiteModel, name: str, takes: bool) -> Rule:
-    unit, part = model.scenario.devices[name], model.parts[name]
-    up, down = (ramp * unit.count for ramp in unit.ramps_kw(model.step_h))
+def _boiler_flexibility(model: SiteModel, unit: Converter, upward: bool) -> Rule:
+    """upward ≤ factor × min(p − P_min × u, RD). downward ≤ factor × min(P_max × u − p, RU)."""
+    part = model.parts[unit.name]
+    up, down = (ramp.most for ramp in unit.ramps_kw(model.step_h))
 
-    def spare(t: int) -> Any:
-        if takes:
-            return part.level[t] - unit.min_kw * unit.count * part.running[t]
-        return unit.max_kw * unit.count * part.running[t] - part.level[t]
+    def to_limit(t: int) -> Any:
+        if upward:
+            return part.level[t] - unit.min_kw * part.running[t]
+        return unit.max_kw * part.running[t] - part.level[t]
 
     if not unit.is_ramped and not unit.output_change_per_c:
-        return spare
-    room = least_of(model, f"{name}.room_{takes}", down if takes else up, spare)
-    return lambda t: part.factor[t] * room[t]
+        return to_limit
+    flexibility = least_of(model, _label(unit.name, upward), down if upward else up, to_limit)
+    return lambda t: part.factor[t] * flexibility[t]
 
 
-def _zone_room(model: SiteModel, node: str, takes: bool, roles: dict[str, Role]) -> Rule:
-    """How much more a zone could take, or how much less it could do with."""
-    scenario, nodes = model.scenario, model.scenario.zone_of(node).nodes
+def _zone_flexibility(model: SiteModel, node: str, upward: bool) -> Rule:
+    """The sum over the zone's stores, buildings and fuel boilers."""
+    scenario = model.scenario
     assert scenario.reserve is not None
-    hours, variables, rules = scenario.reserve.max_call_h, [], []
-    for name, part in model.parts.items():
-        if isinstance(part, StorePart) and part.node in nodes:
-            variables.append(store_room(model, f"{name}.room_{takes}", part, takes, hours))
-        elif isinstance(part, BuildingPart) and scenario.devices[name].node in nodes:
-            variables.append(_building_room(model, name, takes, hours))
-        elif name in roles and roles[name].kind == "boiler" and roles[name].heat_node in nodes:
-            rules.append(_boiler_room(model, name, takes))
+    nodes = scenario.zone_of(node).nodes
+    hours = scenario.reserve.max_call_h
+    variables = []
+    rules = []
+    for each in scenario.ordered_primitives:
+        role = scenario.reserve_roles.get(each.name)
+        is_boiler_here = role and role.kind == "boiler" and role.heat_node in nodes
+        if isinstance(each, Storage) and each.node in nodes:
+            label = _label(each.name, upward)
+            variables.append(store_flexibility(model, label, model.parts[each.name], upward, hours))
+        elif isinstance(each, ThermalMass) and each.node in nodes:
+            variables.append(_fabric_flexibility(model, each, upward, hours))
+        elif isinstance(each, Converter) and is_boiler_here:
+            rules.append(_boiler_flexibility(model, each, upward))
     return lambda t: sum(each[t] for each in variables) + sum(rule(t) for rule in rules)
 
 
-def _add_provider(model: SiteModel, name: str, role: Role) -> tuple[Any, Rule]:
-    """Returns the power it holds, and the heat that this would add or take away."""
-    unit, part = model.scenario.devices[name], model.parts[name]
-    up, down = (ramp * unit.count / unit.max_kw for ramp in unit.ramps_kw(model.step_h))
+def _add_provider(model: SiteModel, unit: Converter) -> tuple[Any, Rule]:
+    """A consumer holds ≤ input − least input × u, and a generator ≤ factor × (full × u − power).
+
+    Either holds no more than a step's ramp. Returns the power that it holds, and the heat that this
+    would add or take away.
+    """
+    part = model.parts[unit.name]
+    role = model.scenario.reserve_roles[unit.name]
+    up, down = (ramp.most / unit.max_kw for ramp in unit.ramps_kw(model.step_h))
     if role.kind == "consumer":
-        least = unit.input_kw[0] * unit.count
         held = least_of(
             model,
-            f"{name}.held",
+            f"{unit.name}.held",
             down * unit.input_kw[-1],
-            lambda t: part.drawn(t) - least * part.running[t],
+            lambda t: part.drawn(t) - unit.input_kw[0] * part.running[t],
         )
         return held, lambda t: role.heat_per_kw * part.factor[t] * held[t]
-    full = float(unit.outputs[list(unit.output_kw).index(role.power_node)].max())
+    full = float(unit.outputs[list(unit.output_kw).index(str(role.power_node))].max())
 
-    def spare(t: int) -> Any:
-        rated = full * unit.count * part.running[t] - part.rated[role.power_node](t)
-        return part.factor[t] * rated
+    def to_full(t: int) -> Any:
+        return part.factor[t] * (full * part.running[t] - part.rated[role.power_node](t))
 
-    held = least_of(model, f"{name}.held", up * full, spare)
+    held = least_of(model, f"{unit.name}.held", up * full, to_full)
     return held, lambda t: role.heat_per_kw * held[t]
 
 
 def add_headroom(model: SiteModel) -> Rule:
-    scenario, roles = model.scenario, reserve_roles(model.scenario)
-    providers, heat = [], defaultdict(list)
-    for name, role in roles.items():
+    """headroom = Σ held + the metered zone's downward flexibility.
+
+    In each heat zone, Σ heat per kW × held ≤ its flexibility: upward for generators, and downward
+    for consumers.
+    """
+    scenario = model.scenario
+    converters = scenario.primitives_of(Converter)
+    providers = []
+    heat = defaultdict(list)
+    for name, role in scenario.reserve_roles.items():
         if role.kind != "boiler":
-            held, heat_change = _add_provider(model, name, role)
+            held, heat_change = _add_provider(model, converters[name])
             providers.append(held)
             if role.heat_node and role.heat_per_kw:
                 heat[role.heat_node, role.kind == "generator"].append(heat_change)
 
-    def add_room_limit(node: str, takes: bool, changes: list[Rule]) -> None:
-        room = _zone_room(model, node, takes, roles)
-        model.require(f"{node}.room_{takes}", lambda t: sum(c(t) for c in changes) <= room(t))
+    def add_heat_limit(node: str, upward: bool, changes: list[Rule]) -> None:
+        flexibility = _zone_flexibility(model, node, upward)
+        model.add_constraint(
+            _label(f"node {node}", upward), lambda t: sum(c(t) for c in changes) <= flexibility(t)
+        )
 
-    for (node, takes), changes in heat.items():
-        add_room_limit(node, takes, changes)
-    stores = _zone_room(model, scenario.market_grid[1].node, False, roles)
+    for (node, upward), changes in heat.items():
+        add_heat_limit(node, upward, changes)
+    stores = _zone_flexibility(model, scenario.metered_grid.node, upward=False)
     return lambda t: stores(t) + sum(held[t] for held in providers)

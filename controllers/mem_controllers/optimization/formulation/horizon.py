@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mem_env import Scenario, View
-from mem_env.core.fields import Signal
+from mem_env.primitives import Converter, Signal
 
 Array = NDArray[Any]
 
@@ -25,7 +25,9 @@ class Margins:
 
 
 @dataclass
-class Outlook:
+class HorizonData:
+    """Arrays have an entry for each step of the plan."""
+
     scenario: Scenario
     state: Mapping[str, Any]
     step_of_day: NDArray[np.int64]
@@ -37,6 +39,8 @@ class Outlook:
     available: Mapping[str, Array]
     weights: Array
     """Factor on each step's cost: a discount, a probability, or 0 past the episode's end."""
+    steps_left: int
+    """Until the episode ends."""
     knows_future: bool = False
     margins: Margins = Margins()
     linearised: Any = None
@@ -47,25 +51,35 @@ class Outlook:
         return len(self.step_of_day)
 
     def of(self, signal: Signal) -> Array:
+        """The values of `signal`, which is a key such as a load's `demand_kw`."""
         if signal.series is None:
-            return np.full(len(self), signal.scale)
-        return signal.scale * self.series[signal.series]
+            return np.full(len(self), signal.evaluate({}))
+        return signal.evaluate(self.series)
 
-    def available_of(self, name: str) -> Array:
-        """Without foresight, a failed unit is taken to stay out for its mean time to repair."""
-        if name in self.available:
-            return self.available[name]
-        out_steps = self.scenario.steps_in(self.scenario.devices[name].outage.mean_duration_h)
-        return np.maximum(self.state[f"{name}.available"], np.arange(len(self)) >= out_steps)
+    @property
+    def hours_to_deadline(self) -> Array:
+        """From the end of each step to the end of its day, or of the episode if that is sooner."""
+        today = self.scenario.steps_per_day - self.step_of_day
+        left = self.steps_left - np.arange(len(self))
+        return (np.where(left > 0, np.minimum(today, left), today) - 1) * self.scenario.step_h
+
+    def available_of(self, unit: Converter) -> Array:
+        """Without foresight, a failed `unit` is taken to stay out for its mean time to repair."""
+        if unit.name in self.available:
+            return self.available[unit.name]
+        assert unit.outage is not None
+        out_steps = self.scenario.steps_in(unit.outage.mean_duration_h)
+        return np.maximum(self.state[f"{unit.name}.available"], np.arange(len(self)) >= out_steps)
 
 
 def _fitted(values: Array, steps: int, filler: float) -> Array:
     return np.concatenate([values[:steps], np.full(max(steps - len(values), 0), filler)])
 
 
-def outlook_from(view: View, steps: int, discount_per_h: float = 1.0) -> Outlook:
+def horizon_from(view: View, steps: int, discount_per_h: float = 1.0) -> HorizonData:
     """What the view says. At the gate, tomorrow's bids are open if the agent may bid."""
-    scenario, leads = view.scenario, np.arange(steps)
+    scenario = view.scenario
+    leads = np.arange(steps)
     day, step_of_day = np.divmod(view.step_of_day + leads, scenario.steps_per_day)
     nominated = _fitted(view.nominated_kw, steps, np.nan)
     offered = _fitted(view.offered_kw, steps, np.nan)
@@ -79,7 +93,7 @@ def outlook_from(view: View, steps: int, discount_per_h: float = 1.0) -> Outlook
             offered[np.isnan(offered)] = reserve.default_kw
         first, end = map(scenario.steps_in, reserve.window_h)
         offered[(step_of_day < first) | (step_of_day >= end)] = 0.0
-    return Outlook(
+    return HorizonData(
         scenario,
         view.state,
         step_of_day,
@@ -89,4 +103,5 @@ def outlook_from(view: View, steps: int, discount_per_h: float = 1.0) -> Outlook
         called,
         available={},
         weights=discount_per_h ** (leads * scenario.step_h) * (leads < view.steps_left),
+        steps_left=int(view.steps_left),
     )

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
-from mem_env.components.load import Load
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
+from mem_env.primitives import Demand
 
 _SWEEPS = 8
 _LOWEST_PU = 0.5
@@ -28,25 +28,28 @@ class LinearFlow:
     loss_slope: Array
 
 
-def load_injections(outlook: Outlook) -> tuple[Array, Array]:
+def load_injections(horizon: HorizonData) -> tuple[Array, Array]:
     """Active and reactive power that critical loads feed into each bus."""
-    scenario, network = outlook.scenario, outlook.scenario.network
+    scenario = horizon.scenario
+    network = horizon.scenario.network
     assert network is not None
-    power = np.zeros((len(network.buses), len(outlook)), complex)
-    for load in scenario.devices_of(Load).values():
+    power = np.zeros((len(network.buses), len(horizon)), complex)
+    for load in scenario.primitives_of(Demand).values():
         if load.node in scenario.zone_of(network.buses[0]).nodes:
-            demand = outlook.of(load.demand_kw) * load.count * (1 + 1j * load.kvar_per_kw)
+            demand = horizon.of(load.demand_kw) * (1 + 1j * load.kvar_per_kw)
             power -= np.outer(network.shares(load.node), demand)
     return power.real, power.imag
 
 
-def linearise(outlook: Outlook, injections: Array | None) -> LinearFlow:
+def linearise(horizon: HorizonData, injections: Array | None) -> LinearFlow:
     """Around these injections by bus and step, or around the critical loads alone."""
-    network = outlook.scenario.network
+    network = horizon.scenario.network
     assert network is not None
-    loads, reactive = load_injections(outlook)
+    loads, reactive = load_injections(horizon)
     active = loads if injections is None else injections
-    power, ptdf, source = active + 1j * reactive, network.ptdf, network.rules.source_pu
+    power = active + 1j * reactive
+    ptdf = network.ptdf
+    source = network.rules.source_pu
     voltage = np.full(power.shape, source, complex)
     for _ in range(_SWEEPS):
         voltage = source + network.voltage_rise @ np.conj(power / voltage)

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.devices.flexible import demand_kw
 from mem_controllers.optimization.formulation.headroom import add_headroom
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
-from mem_env.components.flexible import FlexibleDemand
-from mem_env.markets.demand_response import EVENT_SERIES
+from mem_controllers.optimization.formulation.primitives.flexible_demand import demand_kw
+from mem_env.primitives import FlexibleDemand
 
-NOMINATION, OFFER = "market nomination", "market offer"
+NOMINATION = "market nomination"
+OFFER = "market offer"
 # A planner that expects no imbalance cost at all would nominate at random.
-_LEAST_EXPECTED_PER_KWH, _TIE_BREAK_PER_KWH = 1e-4, 1e-7
+_LEAST_EXPECTED_PER_KWH = 1e-4
+_TIE_BREAK_PER_KWH = 1e-7
 
 
 def _add_bid(
@@ -22,63 +23,77 @@ def _add_bid(
     name: str,
     low: float,
     high: float,
-    standing: Callable[[Outlook], Array],
+    standing: Callable[[HorizonData], Array],
     block_steps: int,
 ) -> Any:
-    """A bid is what already stands, or else free and the same through each block of steps."""
-    bid = model.variable(name, high, low=low)
-    least = model.given(f"{name} least", lambda o: np.nan_to_num(standing(o), nan=low))
-    most = model.given(f"{name} most", lambda o: np.nan_to_num(standing(o), nan=high))
-    model.require(f"{name} least", lambda t: bid[t] >= least[t])
-    model.require(f"{name} most", lambda t: bid[t] <= most[t])
+    """bid = what stands, where something does. Elsewhere low ≤ bid ≤ high, and bid = bid' within
+    each block of steps."""
+    bid = model.add_variable(name, high, low=low)
+    least = model.add_parameter(
+        f"{name} least", lambda data: np.nan_to_num(standing(data), nan=low)
+    )
+    most = model.add_parameter(f"{name} most", lambda data: np.nan_to_num(standing(data), nan=high))
+    model.add_constraint(f"{name} least", lambda t: bid[t] >= least[t])
+    model.add_constraint(f"{name} most", lambda t: bid[t] <= most[t])
 
-    def continues(outlook: Outlook) -> Array:
-        free = np.isnan(standing(outlook))
-        return free & np.r_[False, free[:-1]] & (outlook.step_of_day % block_steps > 0)
+    def continues(horizon: HorizonData) -> Array:
+        free = np.isnan(standing(horizon))
+        return free & np.r_[False, free[:-1]] & (horizon.step_of_day % block_steps > 0)
 
     if block_steps > 1:
-        same = model.given(f"{name} continues", continues)
-        model.require(
+        same = model.add_parameter(f"{name} continues", continues)
+        model.add_constraint(
             f"{name} block", lambda t: same[t] * (bid[t] - bid[t - 1]) == 0, steps=model.steps[1:]
         )
     return bid
 
 
-def _imbalance_costs(outlook: Outlook) -> tuple[Array, Array]:
+def _imbalance_costs(horizon: HorizonData) -> tuple[Array, Array]:
     """What a kWh short, and a kWh long, cost beyond the day-ahead price."""
-    market, price = outlook.scenario.day_ahead, outlook.of(outlook.scenario.market_grid[1].price)
+    market = horizon.scenario.day_ahead
+    price = horizon.of(horizon.scenario.metered_grid.price)
     assert market is not None
-    if market.short_price is None or not outlook.knows_future:
+    if market.short_price is None or not horizon.knows_future:
         margin = market.imbalance_margin * abs(price)
-        margin += 0.0 if outlook.knows_future else _LEAST_EXPECTED_PER_KWH
+        margin += 0.0 if horizon.knows_future else _LEAST_EXPECTED_PER_KWH
         return margin, margin
-    short = outlook.of(market.short_price) - price
+    short = horizon.of(market.short_price) - price
     if market.long_price is None:
         return short, -short
-    long = price - outlook.of(market.long_price)
+    long = price - horizon.of(market.long_price)
     return np.maximum(short, _TIE_BREAK_PER_KWH), np.maximum(long, _TIE_BREAK_PER_KWH)
 
 
 def add_day_ahead(model: SiteModel) -> None:
-    """metered − (nominated − called) = short − long."""
-    scenario, step_h = model.scenario, model.step_h
-    name, grid = scenario.market_grid
-    low, high = -grid.max_export_kw * grid.count, grid.max_import_kw * grid.count
+    """metered − (nominated − called) = undelivered + short − long.
+
+    cost = (short cost × (undelivered + short) + long cost × long) × Δt, beside the price itself.
+    """
+    scenario = model.scenario
+    step_h = model.step_h
+    grid = scenario.metered_grid
+    low, high = grid.range_kw
     furthest = 2 * (high - low) + (scenario.reserve.max_kw if scenario.reserve else 0.0)
     nominated = _add_bid(
-        model, NOMINATION, low, high, lambda outlook: outlook.nominated_kw, scenario.steps_in(1)
+        model, NOMINATION, low, high, lambda horizon: horizon.nominated_kw, scenario.steps_in(1)
     )
-    beyond = model.variable("market short", furthest)
-    long = model.variable("market long", furthest)
-    short_cost = model.given("short cost", lambda outlook: step_h * _imbalance_costs(outlook)[0])
-    long_cost = model.given("long cost", lambda outlook: step_h * _imbalance_costs(outlook)[1])
+    beyond = model.add_variable("market short", furthest)
+    long = model.add_variable("market long", furthest)
+    short_cost = model.add_parameter(
+        "short cost", lambda horizon: step_h * _imbalance_costs(horizon)[0]
+    )
+    long_cost = model.add_parameter(
+        "long cost", lambda horizon: step_h * _imbalance_costs(horizon)[1]
+    )
     called, undelivered = _add_reserve(model, beyond, long) if scenario.reserve else (_zero, _zero)
 
     def deviation(t: int) -> Any:
-        return model.parts[name].net(t) - nominated[t] + called(t)
+        return model.parts[grid.name].net(t) - nominated[t] + called(t)
 
-    model.require("imbalance", lambda t: deviation(t) == undelivered(t) + beyond[t] - long[t])
-    model.pay(lambda t: short_cost[t] * (undelivered(t) + beyond[t]) + long_cost[t] * long[t])
+    model.add_constraint(
+        "imbalance", lambda t: deviation(t) == undelivered(t) + beyond[t] - long[t]
+    )
+    model.add_cost(lambda t: short_cost[t] * (undelivered(t) + beyond[t]) + long_cost[t] * long[t])
 
 
 def _zero(_: int) -> float:
@@ -86,90 +101,116 @@ def _zero(_: int) -> float:
 
 
 def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
-    """Returns the power to aim under the nomination by, and the part of a call not delivered."""
-    scenario, step_h, reserve = model.scenario, model.step_h, model.scenario.reserve
+    """With the called share s: delivered + undelivered = s × offer, and delivered ⊥ short.
+
+    (1 − s) × offer − shortfall ≤ min(headroom, can_export).
+    cost = (shortfall_cost × shortfall + undelivered_cost × undelivered
+            − price × (offer − shortfall − undelivered)) × Δt.
+
+    Without foresight it also prices the chance of a call that it could not deliver:
+    offer + short − long + margin ≤ headroom + at_risk.
+
+    Returns the power to aim under the nomination by, and the part of a call not delivered.
+    """
+    scenario = model.scenario
+    step_h = model.step_h
+    reserve = model.scenario.reserve
     assert reserve is not None
     assert scenario.market_zone is not None
-    most, zone = reserve.max_kw, scenario.market_zone.name
-    offer = _add_bid(model, OFFER, 0, most, lambda o: o.offered_kw, scenario.steps_per_day)
-    share = model.given("called share", lambda outlook: outlook.called_share)
-    price = model.given("reserve price", lambda o: step_h * np.maximum(o.of(reserve.price), 0))
-    shortfall = model.variable("reserve shortfall", most)
-    delivered = model.variable("reserve delivered", most)
-    undelivered = model.variable("reserve undelivered", most)
-    headroom, grid = add_headroom(model), model.parts[scenario.market_grid[0]]
+    most = reserve.max_kw
+    zone = scenario.market_zone.name
+    offer = _add_bid(model, OFFER, 0, most, lambda data: data.offered_kw, scenario.steps_per_day)
+    share = model.add_parameter("called share", lambda horizon: horizon.called_share)
+    price = model.add_parameter(
+        "reserve price", lambda data: step_h * np.maximum(data.of(reserve.price), 0)
+    )
+    shortfall = model.add_variable("reserve shortfall", most)
+    delivered = model.add_variable("reserve delivered", most)
+    undelivered = model.add_variable("reserve undelivered", most)
+    headroom = add_headroom(model)
+    grid = model.parts[scenario.metered_grid.name]
 
     def to_hold(t: int) -> Any:
         return (1 - share[t]) * offer[t] - shortfall[t]
 
-    model.require("reserve headroom", lambda t: to_hold(t) <= headroom(t))
-    model.require(
+    model.add_constraint("reserve headroom", lambda t: to_hold(t) <= headroom(t))
+    model.add_constraint(
         "reserve export", lambda t: to_hold(t) <= grid.can_export[t], lazy="reserve export"
     )
-    model.require("reserve call", lambda t: delivered[t] + undelivered[t] == share[t] * offer[t])
+    model.add_constraint(
+        "reserve call", lambda t: delivered[t] + undelivered[t] == share[t] * offer[t]
+    )
     # Energy short counts against the call first, and only then as plain imbalance.
-    model.never_both("reserve order", [delivered], [beyond])
-    model.pay(lambda t: -price[t] * (offer[t] - shortfall[t] - undelivered[t]))
-    model.pay(lambda t: step_h * reserve.shortfall_cost * shortfall[t])
-    model.pay(lambda t: step_h * reserve.undelivered_cost * undelivered[t])
+    model.add_complementarity("reserve order", [delivered], [beyond])
+    model.add_cost(lambda t: -price[t] * (offer[t] - shortfall[t] - undelivered[t]))
+    model.add_cost(lambda t: step_h * reserve.shortfall_cost * shortfall[t])
+    model.add_cost(lambda t: step_h * reserve.undelivered_cost * undelivered[t])
 
-    def is_guarded(outlook: Outlook) -> Array:
-        return (outlook.called_share > 0) * float(not outlook.knows_future)
+    def is_guarded(horizon: HorizonData) -> Array:
+        return (horizon.called_share > 0) * float(not horizon.knows_future)
 
     # Without foresight, all energy short in a call is priced as undelivered. That is cautious,
     # and makes the relaxation keep the order above by itself.
-    def guard_cost(outlook: Outlook) -> Array:
-        per_kwh = reserve.undelivered_cost + np.maximum(outlook.of(reserve.price), 0)
-        return 1.01 * step_h * per_kwh * is_guarded(outlook)
+    def guard_cost(horizon: HorizonData) -> Array:
+        per_kwh = reserve.undelivered_cost + np.maximum(horizon.of(reserve.price), 0)
+        return 1.01 * step_h * per_kwh * is_guarded(horizon)
 
-    guard = model.given("call guard", guard_cost)
-    model.pay(lambda t: guard[t] * beyond[t])
-    margin = model.given("call margin", lambda o: is_guarded(o) * o.margins.zone_kw.get(zone, 0.0))
+    guard = model.add_parameter("call guard", guard_cost)
+    model.add_cost(lambda t: guard[t] * beyond[t])
+    margin = model.add_parameter(
+        "call margin", lambda data: is_guarded(data) * data.margins.zone_kw.get(zone, 0.0)
+    )
 
     # Holding reserve is not enough to deliver it: a call must also make up for being short.
-    def call_risk(outlook: Outlook) -> Array:
+    def call_risk(horizon: HorizonData) -> Array:
         chance = min(reserve.calls_per_day * reserve.max_call_h / 24, 1.0)
         exposed = (
-            (outlook.offered_kw != 0) & (outlook.called_share == 0) & (not outlook.knows_future)
+            (horizon.offered_kw != 0) & (horizon.called_share == 0) & (not horizon.knows_future)
         )
         return chance * reserve.undelivered_cost * step_h * exposed
 
-    risk = model.given("call risk", call_risk)
-    cushion = model.given("call cushion", lambda outlook: outlook.margins.zone_kw.get(zone, 0.0))
-    at_risk = model.variable("reserve at risk", size=most)
-    model.require(
+    risk = model.add_parameter("call risk", call_risk)
+    cushion = model.add_parameter(
+        "call cushion", lambda horizon: horizon.margins.zone_kw.get(zone, 0.0)
+    )
+    at_risk = model.add_variable("reserve at risk", size=most)
+    model.add_constraint(
         "reserve deliverable",
         lambda t: offer[t] + beyond[t] - long[t] + cushion[t] <= headroom(t) + at_risk[t],
     )
-    model.pay(lambda t: risk[t] * at_risk[t])
+    model.add_cost(lambda t: risk[t] * at_risk[t])
     return lambda t: share[t] * offer[t] + margin[t], lambda t: undelivered[t]
 
 
 def add_demand_response(model: SiteModel) -> None:
-    """paid ≤ event, and if paid, shed ≥ required share × flexible demand."""
-    scenario, rules = model.scenario, model.scenario.demand_response
+    """paid ≤ event, and Σ shed ≥ required share × flexible demand × paid − M × (1 − paid).
+
+    M is the most that loads can take on top of their demand. cost = −payment × paid × Δt.
+    """
+    scenario = model.scenario
+    rules = model.scenario.demand_response
     assert rules is not None
     loads = {
         name: load
-        for name, load in scenario.devices_of(FlexibleDemand).items()  # type: ignore[type-abstract]
-        if scenario.zone_of(load.node) is scenario.market_zone
+        for name, load in scenario.primitives.items()
+        if isinstance(load, FlexibleDemand) and scenario.zone_of(load.node) is scenario.market_zone
     }
     parts = [model.parts[name] for name in loads]
     most_extra = sum(part.max_extra for part in parts)
 
-    def required_kw(outlook: Outlook) -> Array:
-        demand = sum((demand_kw(load, outlook) for load in loads.values()), np.zeros(len(outlook)))
-        return (rules.required_share + outlook.margins.shed_share) * demand
+    def required_kw(horizon: HorizonData) -> Array:
+        demand = sum((demand_kw(load, horizon) for load in loads.values()), np.zeros(len(horizon)))
+        return (rules.required_share + horizon.margins.shed_share) * demand
 
-    paid = model.variable("event paid", binary=True, decides=True)
-    event = model.given("event", lambda outlook: outlook.series[EVENT_SERIES])
-    required = model.given("event required", required_kw)
-    model.require("event called", lambda t: paid[t] <= event[t])
-    model.require(
+    paid = model.add_variable("event paid", binary=True, decides=True)
+    event = model.add_parameter("event", lambda horizon: horizon.series[rules.EVENT_SERIES])
+    required = model.add_parameter("event required", required_kw)
+    model.add_constraint("event called", lambda t: paid[t] <= event[t])
+    model.add_constraint(
         "event shed",
         lambda t: (
             required[t] * paid[t] - most_extra * (1 - paid[t])
             <= sum(part.shed(t) for part in parts)
         ),
     )
-    model.pay(lambda t: -rules.payment_per_h * model.step_h * paid[t])
+    model.add_cost(lambda t: -rules.payment_per_h * model.step_h * paid[t])

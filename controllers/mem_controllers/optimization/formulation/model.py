@@ -1,10 +1,10 @@
-"""The vocabulary in which devices and markets state their part of the MILP.
+"""The vocabulary in which primitives, markets and users state their part of the MILP.
 
-Data enters as `given` Pyomo variables that are fixed before each solve. Every coefficient is then
-linear in the data, and `arrays.py` can refresh the whole problem with a few sparse products.
+Data enters as parameters, which are Pyomo variables that are fixed before each solve. Every
+coefficient is then linear in the data, and a few sparse products refresh the whole problem.
+
+a ⊥ b, a complementarity, says that at least one of the two is zero.
 """
-
-from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -14,12 +14,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
-from mem_env import Scenario
-from mem_env.core.fields import Signal
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
+from mem_env import InputError, Scenario, Zone
+from mem_env.errors import suggest
+from mem_env.primitives import Limit, Primitive, Signal
 
-# An expression for each step.
 Rule: TypeAlias = Callable[[int], Any]
+"""Gives a Pyomo expression for a step."""
+Reader: TypeAlias = Callable[[HorizonData], Any]
+"""Gives a number for each step, or one for all, from the data of a solve."""
 Values: TypeAlias = Mapping[str, Array]
 
 
@@ -33,7 +36,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Exclusion:
+class Complementarity:
     """At each step, all variables of at least one side are zero."""
 
     name: str
@@ -42,34 +45,46 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
-class Port:
+class Injection:
+    primitive: str
     device: str
     node: str
     power: Rule
+    size: float
 
 
 class SiteModel:
-    """One site over `steps` steps, in one future."""
+    """One site over the steps of a plan, in one future.
+
+    Args:
+        scenario: The site.
+        steps: How many steps the plan has.
+        block: The Pyomo block that takes its variables and constraints.
+    """
 
     def __init__(self, scenario: Scenario, steps: int, block: Any) -> None:
-        self.scenario, self.steps, self.block = scenario, range(steps), block
+        self.scenario = scenario
+        self.steps = range(steps)
+        self.block = block
         self.step_h = scenario.step_h
         self.variables: dict[str, Variable] = {}
-        self.inputs: dict[str, tuple[Any, Callable[[Outlook], Any]]] = {}
+        self.parameters: dict[str, tuple[Any, Reader]] = {}
         self.constraints: list[tuple[Any, str | None]] = []
-        self.exclusions: list[Exclusion] = []
+        self.complementarities: list[Complementarity] = []
         self.costs: list[Rule] = []
-        self.ports: list[Port] = []
-        self.setpoints: dict[str, Callable[[Values, Outlook], Array]] = {}
-        # What each device's file built, for the markets and rules that refer to it.
+        self.injections: list[Injection] = []
+        self.flows: dict[str, Rule] = {}
+        self.setpoints: dict[str, Callable[[Values, HorizonData], Array]] = {}
+        # What was built for each primitive, for the markets and rules that refer to it.
         self.parts: dict[str, Any] = {}
-        self.sizes: dict[str, float] = defaultdict(float)
+        self._sizes: dict[str, float] = defaultdict(float)
+        self._upper_bounds: dict[int, Any] = {}
 
     def _attach(self, name: str, component: Any) -> Any:
         self.block.add_component(name, component)
         return component
 
-    def variable(
+    def add_variable(
         self,
         name: str,
         high: float | None = None,
@@ -81,73 +96,133 @@ class SiteModel:
         lazy: str | None = None,
         steps: int | None = None,
     ) -> Any:
-        """`decides` marks what an action sets. `lazy` names the constraints it is needed with."""
-        domain, high = (pyo.Binary, 1.0) if binary else (pyo.Reals, high)
-        component = self._attach(
-            name, pyo.Var(self.steps[:steps], domain=domain, bounds=(low, high))
-        )
+        """A Pyomo variable, indexed by step.
+
+        Args:
+            name: A name of its own.
+            high: Its upper bound, if any.
+            low: Its lower bound, if any.
+            size: Its order of magnitude, if its bounds do not tell.
+            binary: It is 0 or 1.
+            decides: An action sets it, so all futures share its first value.
+            lazy: The family of lazy constraints that it is needed with.
+            steps: It exists for so many steps only.
+        """
+        domain = pyo.Binary if binary else pyo.Reals
+        high = 1.0 if binary else high
+        component = pyo.Var(self.steps[:steps], domain=domain, bounds=(low, high))
         size = size or max(abs(high or 0), abs(low or 0)) or 1.0
-        self.variables[name] = Variable(component, size, decides, lazy)
+        self.variables[name] = Variable(self._attach(name, component), size, decides, lazy)
         return component
 
-    def given(self, name: str, read: Callable[[Outlook], Any], steps: int | None = None) -> Any:
-        """Data for each step, read from the outlook before each solve."""
-        self.inputs[name] = self._attach(f"given {name}", pyo.Var(self.steps[:steps])), read
-        return self.inputs[name][0]
+    def add_parameter(self, name: str, read: Reader, steps: int | None = None) -> Any:
+        """Data, indexed by step, that is read anew before each solve.
 
-    def signal(self, name: str, signal: Signal, factor: float = 1.0) -> Any:
-        if signal.series is None:
-            return [signal.scale * factor] * len(self.steps)
-        return self.given(name, lambda outlook: factor * outlook.of(signal))
+        Args:
+            name: A name of its own.
+            read: Gives the values from a solve's data, as in `lambda data: data.series["price"]`.
+            steps: It exists for so many steps only.
+        """
+        component = self._attach(f"parameter {name}", pyo.Var(self.steps[:steps]))
+        self.parameters[name] = component, read
+        return component
 
-    def before(self, name: str, variable: Any, read: Callable[[Outlook], Any]) -> list[Any]:
-        """A variable one step earlier: its entry 0 is the state now."""
-        now = self.given(f"{name} before", read, steps=1)[0]
-        return [now, *(variable[t] for t in self.steps[:-1])]
-
-    def require(
+    def add_constraint(
         self, name: str, rule: Rule, lazy: str | None = None, steps: range | None = None
     ) -> None:
-        """A constraint at each step. `lazy` ones reach the solver once one of them is broken."""
+        """A linear constraint at each step.
+
+        Args:
+            name: A name of its own.
+            rule: Gives the constraint for a step.
+            lazy: A family of constraints that reach the solver only once one of them is broken.
+            steps: It holds in these steps only.
+        """
         indices = self.steps if steps is None else steps
         constraint = pyo.Constraint(indices, rule=lambda _, t: rule(t))
-        self.constraints.append((self._attach(f"require {name}", constraint), lazy))
+        self.constraints.append((self._attach(f"constraint {name}", constraint), lazy))
 
-    def never_both(self, name: str, left: Sequence[Any], right: Sequence[Any]) -> None:
-        """Each side is a list of bounded variables from 0 up. See `state_exclusions`."""
-        if all(any(each[0].ub for each in side) for side in (left, right)):
-            self.exclusions.append(Exclusion(name, left, right))
-
-    def pay(self, rule: Rule) -> None:
-        """Add to each step's cost."""
+    def add_cost(self, rule: Rule) -> None:
+        """Add what `rule` gives for a step to that step's cost."""
         self.costs.append(rule)
 
-    def cost(self, t: int) -> Any:
-        return sum(rule(t) for rule in self.costs)
+    def flow(self, name: str) -> Rule:
+        """The ledger's entry `name`, such as `grid.import_kw` or `flow.DEVICE.NODE`, by step."""
+        if name in self.flows:
+            return self.flows[name]
+        labels = [f"flow.{each.device}.{each.node}" for each in self.injections]
+        if name not in labels:
+            raise InputError(f"There is no flow {name!r}. {suggest(name, [*self.flows, *labels])}")
+        chosen = [x for x, label in zip(self.injections, labels, strict=True) if label == name]
+        return lambda t: sum(each.power(t) for each in chosen)
 
-    def feed(self, device: str, node: str, power: Rule, size: float) -> None:
-        """`power` flows from the device into the node; `size` is its order of magnitude."""
-        self.ports.append(Port(device, node, power))
-        self.sizes[self.scenario.zone_of(node).name] += size
+    def add_signal(self, name: str, signal: Signal, factor: float = 1.0) -> Any:
+        """`factor` × `signal` by step: numbers if it is constant, else the parameter `name`."""
+        if signal.series is None:
+            return [signal.evaluate({}) * factor] * len(self.steps)
+        return self.add_parameter(name, lambda horizon: factor * horizon.of(signal))
+
+    def add_bounded(self, name: str, read: Reader, size: float, decides: bool = False) -> Any:
+        """As `add_variable`, from 0 up to what `read` gives for each solve."""
+        variable = self.add_variable(name, size=size, decides=decides)
+        high = self._upper_bounds[id(variable)] = self.add_parameter(f"{name} bound", read)
+        self.add_constraint(f"{name} bound", lambda t: variable[t] <= high[t])
+        return variable
+
+    def add_limited(self, name: str, limit: Limit, decides: bool = False) -> Any:
+        """As `add_variable`, from 0 up to `limit`."""
+        if not limit.varies:
+            return self.add_variable(name, limit.most, decides=decides)
+        return self.add_bounded(name, lambda horizon: horizon.of(limit), limit.most, decides)
+
+    def previous(self, name: str, variable: Any, read: Reader) -> list[Any]:
+        """`variable` one step earlier. Its entry 0, the parameter `name`, is what `read` gives."""
+        now = self.add_parameter(f"{name} before", read, steps=1)[0]
+        return [now, *(variable[t] for t in self.steps[:-1])]
+
+    def add_complementarity(self, name: str, left: Sequence[Any], right: Sequence[Any]) -> None:
+        """`left` ⊥ `right`, under this `name`. Each is a list of bounded variables from 0 up."""
+        if all(any(each[0].ub != 0 for each in side) for side in (left, right)):
+            self.complementarities.append(Complementarity(name, left, right))
+
+    def add_injection(self, primitive: Primitive, node: str, power: Rule, size: float) -> None:
+        """`power` flows from the `primitive` into the `node`; `size` is its order of magnitude."""
+        self.injections.append(Injection(primitive.name, primitive.device, node, power, size))
+        self._sizes[self.scenario.zone_of(node).name] += size
+
+    def injections_into(self, zone: Zone) -> list[Injection]:
+        """All that is fed into the nodes of `zone`."""
+        return [each for each in self.injections if each.node in zone.nodes]
 
     def size_of(self, node: str) -> float:
-        return self.sizes[self.scenario.zone_of(node).name] or 1.0
+        """The order of magnitude of the power in the zone of `node`."""
+        return self._sizes[self.scenario.zone_of(node).name] or 1.0
 
-    def state_exclusions(self) -> None:
-        """Write each exclusion with its binary: left ≤ M·z and right ≤ M·(1 − z).
+    def size_of_flow(self, name: str) -> float:
+        """The order of magnitude of the flow `name`."""
+        device = name.removeprefix("flow.").partition(".")[0]
+        sizes = (each.size for each in self.injections if each.device == device)
+        return 1.0 if name.endswith("_c") else max(sizes, default=0.0) or 1.0
 
-        Most are never violated. So the fast path leaves them out, and enforces only those that are.
+    def cost(self, t: int) -> Any:
+        """The cost of step `t`."""
+        return sum(rule(t) for rule in self.costs)
+
+    def state_complementarities(self) -> None:
+        """Write each with a binary z and big-M bounds: left ≤ M × z, and right ≤ M × (1 − z).
+
+        Call it once the parameters are fixed. Most complementarities are never violated, so the
+        fast path leaves them out, and enforces only those that are.
         """
-        for exclusion in self.exclusions:
-            chosen = self._attach(f"{exclusion.name} side", pyo.Var(self.steps, domain=pyo.Binary))
-            rows = self._attach(f"exclude {exclusion.name}", pyo.ConstraintList())
+        for each in self.complementarities:
+            chosen = self._attach(f"{each.name} side", pyo.Var(self.steps, domain=pyo.Binary))
+            rows = self._attach(f"complementarity {each.name}", pyo.ConstraintList())
             for t in self.steps:
-                for side, allowed in (
-                    (exclusion.left, chosen[t]),
-                    (exclusion.right, 1 - chosen[t]),
-                ):
-                    for each in side:
-                        rows.add(each[t] <= each[t].ub * allowed)
+                for side, allowed in ((each.left, chosen[t]), (each.right, 1 - chosen[t])):
+                    for variable in side:
+                        bound = self._upper_bounds.get(id(variable))
+                        most = variable[t].ub if bound is None else bound[t].value
+                        rows.add(variable[t] <= most * allowed)
 
 
 def ratio(top: Array, bottom: Array | float, otherwise: float = 0.0) -> Array:

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel, Values
-from mem_env import Scenario
-from mem_env.networks.topology import Network
+from mem_env import Network, Scenario
 
 
 def _row(values: Any, index: int) -> Any:
@@ -24,10 +23,13 @@ def bus_injections(scenario: Scenario, values: Values) -> Array:
 
 
 def add_network(model: SiteModel, network: Network) -> Rule:
-    """Returns the losses."""
+    """Each flow and voltage is linear in the injections p: flow = PTDF × p, rise = sensitivity × p.
+
+    cost = voltage_cost × outside × Δt. Returns the losses, which are base + slope × p.
+    """
     root = network.buses[0]
     nodes = model.scenario.zone_of(root).nodes
-    fed = [node for node in dict.fromkeys(port.node for port in model.ports) if node in nodes]
+    fed = [node for node in dict.fromkeys(each.node for each in model.injections) if node in nodes]
     injections = {node: _add_injection(model, node) for node in fed if node != root}
 
     def linear(per_bus: Array) -> Rule:
@@ -40,59 +42,66 @@ def add_network(model: SiteModel, network: Network) -> Rule:
     if not network.is_ac:
         return lambda t: 0.0
     if network.rules.voltage_cost:
-        outside = model.variable("voltage outside", size=0.05)
-        model.pay(lambda t: network.rules.voltage_cost * model.step_h * outside[t])
+        outside = model.add_variable("voltage outside", size=0.05)
+        model.add_cost(lambda t: network.rules.voltage_cost * model.step_h * outside[t])
         for index in range(1, len(network.buses)):
             rise = linear(network.voltage_rise.real[index])
             _add_voltage_limit(model, network, index, rise, outside)
 
     def add_slope(node: str) -> Any:
         shares = network.shares(node)
-        return model.given(f"loss slope {node}", lambda o: shares @ o.linearised.loss_slope)
+        return model.add_parameter(
+            f"loss slope {node}", lambda data: shares @ data.linearised.loss_slope
+        )
 
-    base = model.given("loss base", lambda outlook: outlook.linearised.loss_base)
+    base = model.add_parameter("loss base", lambda horizon: horizon.linearised.loss_base)
     slopes = {node: add_slope(node) for node in injections}
     return lambda t: base[t] + sum(slopes[n][t] * each[t] for n, each in injections.items())
 
 
 def _add_injection(model: SiteModel, node: str) -> Any:
-    ports = [port for port in model.ports if port.node == node]
-    fed = model.variable(f"injection {node}", low=None, size=model.size_of(node))
-    model.require(f"injection {node}", lambda t: fed[t] == sum(port.power(t) for port in ports))
+    """p = Σ what the primitives feed into the node."""
+    injections = [each for each in model.injections if each.node == node]
+    fed = model.add_variable(f"injection {node}", low=None, size=model.size_of(node))
+    model.add_constraint(
+        f"injection {node}", lambda t: fed[t] == sum(each.power(t) for each in injections)
+    )
     return fed
 
 
 def _add_line_limit(model: SiteModel, network: Network, index: int, name: str, flow: Rule) -> None:
-    """|flow| ≤ limit + overload."""
-    rating, family = float(network.ratings_kw[index]), f"line {name}"
+    """|flow| ≤ limit − margin + overload, and cost = overload_cost × overload × Δt."""
+    rating = float(network.ratings_kw[index])
+    family = f"line {name}"
 
-    def room(outlook: Outlook, sign: int) -> Any:
-        ac, margin = outlook.linearised, _row(outlook.margins.line_kw, index)
+    def allowance(horizon: HorizonData, sign: int) -> Any:
+        ac = horizon.linearised
+        margin = _row(horizon.margins.line_kw, index)
         limit = ac.flow_limit[index] - sign * ac.flow_base[index] if ac else rating
         return limit - margin
 
-    over = model.variable(f"{family} overload", size=rating, lazy=family)
-    forward = model.given(f"{family} forward", lambda outlook: room(outlook, 1))
-    backward = model.given(f"{family} backward", lambda outlook: room(outlook, -1))
-    model.require(f"{family} forward", lambda t: flow(t) - over[t] <= forward[t], family)
-    model.require(f"{family} backward", lambda t: -flow(t) - over[t] <= backward[t], family)
-    model.pay(lambda t: network.rules.overload_cost * model.step_h * over[t])
+    over = model.add_variable(f"{family} overload", size=rating, lazy=family)
+    forward = model.add_parameter(f"{family} forward", lambda horizon: allowance(horizon, 1))
+    backward = model.add_parameter(f"{family} backward", lambda horizon: allowance(horizon, -1))
+    model.add_constraint(f"{family} forward", lambda t: flow(t) - over[t] <= forward[t], family)
+    model.add_constraint(f"{family} backward", lambda t: -flow(t) - over[t] <= backward[t], family)
+    model.add_cost(lambda t: network.rules.overload_cost * model.step_h * over[t])
 
 
 def _add_voltage_limit(
     model: SiteModel, network: Network, index: int, rise: Rule, outside: Any
 ) -> None:
-    """lowest − outside ≤ voltage ≤ highest + outside."""
+    """lowest + margin − outside ≤ voltage ≤ highest − margin + outside."""
 
     def add_side(side: str, limit: float, sign: int) -> None:
         family = f"voltage {side} {network.buses[index]}"
 
-        def room(outlook: Outlook) -> Any:
-            margin = _row(outlook.margins.voltage_pu, index)
-            return sign * (limit - outlook.linearised.voltage_base[index]) - margin
+        def allowance(horizon: HorizonData) -> Any:
+            margin = _row(horizon.margins.voltage_pu, index)
+            return sign * (limit - horizon.linearised.voltage_base[index]) - margin
 
-        allowed = model.given(family, room)
-        model.require(family, lambda t: sign * rise(t) - outside[t] <= allowed[t], family)
+        allowed = model.add_parameter(family, allowance)
+        model.add_constraint(family, lambda t: sign * rise(t) - outside[t] <= allowed[t], family)
 
     add_side("low", network.rules.voltage_pu[0], -1)
     add_side("high", network.rules.voltage_pu[1], 1)

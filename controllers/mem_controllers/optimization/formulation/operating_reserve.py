@@ -1,74 +1,92 @@
-"""Room that a planner leaves to a zone's balancers, where nothing can start to help them."""
+"""What a plan leaves to a zone's balancers for forecast errors, where nothing can start to help."""
 
 from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.devices.converter import ConverterPart
-from mem_controllers.optimization.formulation.devices.storage import StorePart
-from mem_controllers.optimization.formulation.headroom import least_of, store_room
+from mem_controllers.optimization.formulation.headroom import least_of, store_flexibility
 from mem_controllers.optimization.formulation.model import SiteModel
-from mem_env.scenario.zones import Zone
+from mem_controllers.optimization.formulation.primitives.commitment import can_trip
+from mem_env import Zone
+from mem_env.primitives import Converter, GridExchange, Source, Storage
 
 # About the chance that the last kW of a margin turns out to be needed, averaged over the margin.
 _CHANCE_NEEDED = 0.1
 
 
-def _converter_room(model: SiteModel, name: str, takes: bool, steps: int) -> Any:
-    unit, part = model.scenario.devices[name], model.parts[name]
-    up, down = (ramp * unit.count for ramp in unit.ramps_kw(model.step_h))
-    least, most = unit.min_kw * unit.count, unit.max_kw * unit.count
+def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: int) -> Any:
+    """fall ≤ min(p − P_min × u, RD + p − p'), and rise ≤ min(P_max × u − p, RU − p + p').
+
+    Starts and stops jump further than a ramp, and leave no reserve.
+    """
+    name = unit.name
+    part = model.parts[name]
 
     def limit(t: int) -> Any:
         if not unit.has_valve:
-            return (least if takes else most) * part.running[t]
+            return (unit.min_kw if falls else unit.max_kw) * part.running[t]
         # Balancing moves the fuel, and leaves the valve where it is.
-        table = unit.outputs[0] * unit.count
+        table = unit.outputs[0]
         return sum(
-            float(table[0 if takes else -1, k]) * model.variables[f"{name}.w_{j}_{k}"].component[t]
+            float(table[0 if falls else -1, k]) * model.variables[f"{name}.w_{j}_{k}"].component[t]
             for j, k in np.ndindex(*table.shape)
         )
 
     def to_limit(t: int) -> Any:
-        return part.level[t] - limit(t) if takes else limit(t) - part.level[t]
+        return part.level[t] - limit(t) if falls else limit(t) - part.level[t]
 
     def to_ramp(t: int) -> Any:
-        """Starts and stops jump further than a ramp, and leave no room."""
-        rise, on, was_on = part.level[t] - part.before[t], part.running[t], part.was_running[t]
-        jump = max(least - (down if takes else up), 0.0)
-        if takes:
-            return down + rise + (most if unit.outage else jump) * (1 - on)
-        return up - rise + jump * (1 - was_on)
+        rise = part.level[t] - part.before[t]
+        if falls:
+            slowest = unit.ramps_kw(model.step_h)[1].least
+            jump = unit.max_kw if can_trip(unit) else max(unit.min_kw - slowest, 0.0)
+            return part.ramps.down[t] + rise + jump * (1 - part.running[t])
+        if not unit.is_switched:
+            return part.ramps.up[t] - rise
+        jump = max(unit.min_kw - unit.ramps_kw(model.step_h)[0].least, 0.0)
+        return part.ramps.up[t] - rise + jump * (1 - part.was_running[t])
 
     limits = [to_limit, to_ramp] if unit.is_ramped else [to_limit]
-    return least_of(model, f"{name}.spare_{takes}", most, *limits, steps=steps)
+    if unit.max_output_kw and not falls:
+        cap = model.add_signal(f"{name}.cap", unit.max_output_kw)
+        limits.append(lambda t: cap[t] - part.level[t])
+    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, steps=steps)
 
 
-def add_spare_room(model: SiteModel, zone: Zone, steps: int) -> None:
-    devices = [model.scenario.devices[name] for name, _ in zone.balancers]
-    if any(d.type in ("grid", "pipe") or getattr(d, "auto_start", False) for d in devices):
-        return
-    needed = model.given(f"{zone.name} margin", lambda o: o.margins.zone_kw.get(zone.name, 0.0))
+def add_operating_reserve(model: SiteModel, zone: Zone, steps: int) -> None:
+    """Σ the balancers' reserves + lacking ≥ margin, against a lack and against a surplus.
 
-    def add_direction(takes: bool, cost: float) -> None:
-        rooms = []
-        for name, _ in zone.balancers:
-            if isinstance(part := model.parts.get(name), StorePart):
-                label = f"{name}.spare_{takes}"
-                rooms.append(store_room(model, label, part, takes, model.step_h, steps))
-            elif isinstance(part, ConverterPart):
-                rooms.append(_converter_room(model, name, takes, steps))
-        if not rooms:
+    cost = the chance that it is needed × unserved_cost, or waste_cost, × lacking × Δt.
+    """
+    balancers = [model.scenario.primitives[name] for name, _ in zone.balancers]
+    for each in balancers:
+        if isinstance(each, GridExchange) or (isinstance(each, Converter) and each.auto_start):
             return
-        family = f"{zone.name} spare_{takes}"
-        lacking = model.variable(family, size=model.size_of(zone.name), steps=steps)
-        model.require(
+    needed = model.add_parameter(
+        f"{zone.name} margin", lambda horizon: horizon.margins.zone_kw.get(zone.name, 0.0)
+    )
+
+    def add_direction(surplus: bool, cost: float) -> None:
+        reserves = []
+        for each in balancers:
+            if isinstance(each, Storage):
+                label = f"{each.name}.spare_{surplus}"
+                part = model.parts[each.name]
+                reserves.append(store_flexibility(model, label, part, surplus, model.step_h, steps))
+            elif isinstance(each, Converter):
+                reserves.append(_converter_reserve(model, each, surplus, steps))
+        if not reserves:
+            return
+        family = f"{zone.name} spare_{surplus}"
+        lacking = model.add_variable(family, size=model.size_of(zone.name), steps=steps)
+        model.add_constraint(
             family,
-            lambda t: sum(room[t] for room in rooms) + lacking[t] >= needed[t],
+            lambda t: sum(each[t] for each in reserves) + lacking[t] >= needed[t],
             steps=range(steps),
         )
-        model.pay(lambda t: _CHANCE_NEEDED * cost * model.step_h * lacking[t] if t < steps else 0)
+        price = _CHANCE_NEEDED * cost * model.step_h
+        model.add_cost(lambda t: price * lacking[t] if t < steps else 0)
 
     add_direction(False, zone.unserved_cost)
-    if zone.waste_cost and not any(device.type == "renewable" for device in devices):
+    if zone.waste_cost and not any(isinstance(each, Source) for each in balancers):
         add_direction(True, zone.waste_cost)

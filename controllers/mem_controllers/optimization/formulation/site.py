@@ -1,109 +1,118 @@
 """The whole MILP: one site for each future, which share the first action and the bids."""
 
-import importlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import pyomo.environ as pyo
 
+from mem_controllers.optimization.formulation.balance import add_balance
 from mem_controllers.optimization.formulation.decoupling import add_flat_price, add_heat_role
-from mem_controllers.optimization.formulation.devices.building import add_response
-from mem_controllers.optimization.formulation.devices.cover import add_cover
+from mem_controllers.optimization.formulation.extension import Extension, add_extension
 from mem_controllers.optimization.formulation.markets import (
     NOMINATION,
     OFFER,
     add_day_ahead,
     add_demand_response,
 )
-from mem_controllers.optimization.formulation.model import Rule, SiteModel
+from mem_controllers.optimization.formulation.model import SiteModel
 from mem_controllers.optimization.formulation.network import add_network
-from mem_controllers.optimization.formulation.operating_reserve import add_spare_room
-from mem_env import Scenario
-from mem_env.components.building import Building
-from mem_env.components.storage import Storage
-from mem_env.scenario.zones import Zone
+from mem_controllers.optimization.formulation.operating_reserve import add_operating_reserve
+from mem_controllers.optimization.formulation.primitives.converter import add_converter
+from mem_controllers.optimization.formulation.primitives.cost_terms import (
+    add_linear_cost,
+    add_peak_cost,
+    add_soft_limit,
+)
+from mem_controllers.optimization.formulation.primitives.demand import add_demand
+from mem_controllers.optimization.formulation.primitives.flexible_demand import (
+    add_curtailable,
+    add_shiftable,
+)
+from mem_controllers.optimization.formulation.primitives.grid_exchange import add_grid
+from mem_controllers.optimization.formulation.primitives.source import add_source
+from mem_controllers.optimization.formulation.primitives.storage import add_cover, add_storage
+from mem_controllers.optimization.formulation.primitives.thermal_mass import (
+    add_response,
+    add_thermal_mass,
+)
+from mem_env import Scenario, primitives
+
+_FORMULATIONS: dict[type[primitives.Primitive], Callable[[SiteModel, Any], None]] = {
+    primitives.Converter: add_converter,
+    primitives.CurtailableDemand: add_curtailable,
+    primitives.Demand: add_demand,
+    primitives.GridExchange: add_grid,
+    primitives.LinearCost: add_linear_cost,
+    primitives.PeakCost: add_peak_cost,
+    primitives.ShiftableDemand: add_shiftable,
+    primitives.SoftLimit: add_soft_limit,
+    primitives.Source: add_source,
+    primitives.Storage: add_storage,
+    primitives.ThermalMass: add_thermal_mass,
+}
 
 
 @dataclass(frozen=True)
-class Shape:
-    """What decides the structure of a problem, besides the scenario."""
+class ProblemStructure:
+    """What decides the variables and constraints of a problem, besides the scenario."""
 
     steps: int
     futures: int = 1
     bidding: bool = False
     spare_steps: int = 0
-    """For how many steps balancers are left room for forecast errors."""
+    """For how many steps the balancers keep an operating reserve against forecast errors."""
     heat_role: Literal["leads", "follows"] | None = None
     """For decoupled dispatch. The leader sees a flat price in place of the power system, and the
     follower holds heat and cold outputs to the leader's plan."""
+    extension: Extension | None = None
+    """Adds a user's constraints."""
 
 
-def build(scenario: Scenario, shape: Shape) -> tuple[Any, list[SiteModel]]:
+def build(scenario: Scenario, structure: ProblemStructure) -> tuple[Any, list[SiteModel]]:
     root = pyo.ConcreteModel()
-    root.future = pyo.Block(range(shape.futures))
-    models = [_build_site(scenario, shape, block) for block in root.future.values()]
+    root.future = pyo.Block(range(structure.futures))
+    models = [_build_site(scenario, structure, block) for block in root.future.values()]
     for other in models[1:]:
         for name, variable in other.variables.items():
             if variable.decides:
-                _share(models[0], other, name, range(1))
-            elif shape.bidding and name in (NOMINATION, OFFER):
-                _share(models[0], other, name, other.steps)
+                _add_nonanticipativity(models[0], other, name, range(1))
+            elif structure.bidding and name in (NOMINATION, OFFER):
+                _add_nonanticipativity(models[0], other, name, other.steps)
     return root, models
 
 
-def _share(first: SiteModel, other: SiteModel, name: str, steps: range) -> None:
-    ours, theirs = first.variables[name].component, other.variables[name].component
-    other.require(f"shared {name}", lambda t: ours[t] == theirs[t], steps=steps)
+def _add_nonanticipativity(first: SiteModel, other: SiteModel, name: str, steps: range) -> None:
+    """x in the other future = x in the first, for what is decided before they differ."""
+    ours = first.variables[name].component
+    theirs = other.variables[name].component
+    other.add_constraint(f"shared {name}", lambda t: ours[t] == theirs[t], steps=steps)
 
 
-def _build_site(scenario: Scenario, shape: Shape, block: Any) -> SiteModel:
-    model = SiteModel(scenario, shape.steps, block)
-    # A tank refers to the building it stands in.
-    for name, device in sorted(scenario.devices.items(), key=lambda item: item[1].type == "tank"):
-        importlib.import_module(f"{__package__}.devices.{device.type}").add(model, name, device)
-    for name, house in scenario.devices_of(Building).items():
-        add_response(model, name, house)
-    for name, store in scenario.devices_of(Storage).items():
+def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> SiteModel:
+    model = SiteModel(scenario, structure.steps, block)
+    for each in scenario.ordered_primitives:
+        _FORMULATIONS[type(each)](model, each)
+    for mass in scenario.primitives_of(primitives.ThermalMass).values():
+        add_response(model, mass)
+    for store in scenario.primitives_of(primitives.Storage).values():
         if store.cover:
-            add_cover(model, name, store)
-    leads = shape.heat_role == "leads"
+            add_cover(model, store)
+    leads = structure.heat_role == "leads"
     for zone in scenario.zones:
         if leads and zone.carrier == "electricity":
             add_flat_price(model, zone)
             continue
         network = scenario.network if zone.carrier == "electricity" else None
-        _add_balance(model, zone, add_network(model, network) if network else lambda t: 0.0)
-        if shape.spare_steps:
-            add_spare_room(model, zone, shape.spare_steps)
+        add_balance(model, zone, add_network(model, network) if network else lambda t: 0.0)
+        if structure.spare_steps:
+            add_operating_reserve(model, zone, structure.spare_steps)
     if scenario.day_ahead and not leads:
         add_day_ahead(model)
     if scenario.demand_response and not leads:
         add_demand_response(model)
-    if shape.heat_role:
+    if structure.heat_role:
         add_heat_role(model, leads)
+    if structure.extension:
+        add_extension(model, structure.extension)
     return model
-
-
-def _add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
-    """supply + unserved = demand + losses + waste."""
-    ports, size = (
-        [port for port in model.ports if port.node in zone.nodes],
-        model.size_of(zone.name),
-    )
-    # Exclusions need finite bounds. These are far beyond what the zone's devices can move.
-    can_trade = zone.grid and model.variables[f"{zone.grid}.can_import"].component[0].ub
-    most = 1e3 * size if can_trade else None
-    unserved = model.variable(f"node {zone.name} unserved", most, size=size)
-    waste = model.variable(f"node {zone.name} waste", most, size=size)
-    model.require(
-        f"node {zone.name}",
-        lambda t: sum(port.power(t) for port in ports) + unserved[t] == losses(t) + waste[t],
-    )
-    model.pay(
-        lambda t: model.step_h * (zone.unserved_cost * unserved[t] + zone.waste_cost * waste[t])
-    )
-    if zone.grid and can_trade:
-        # The grid takes all it can before anything is wasted or unserved, whatever the price.
-        grid = model.parts[zone.grid]
-        model.never_both(f"node {zone.name} waste", [waste], [grid.can_export])
-        model.never_both(f"node {zone.name} unserved", [unserved], [grid.can_import])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import SiteModel, Values
 
 Indices = NDArray[np.int64]
@@ -104,7 +104,7 @@ class Problem:
     def _read_inputs(self, models: Sequence[SiteModel]) -> None:
         self._readers, self._input_count = [], 1
         for future, model in enumerate(models):
-            for component, read in model.inputs.values():
+            for component, read in model.parameters.values():
                 first = self._input_count
                 self._input_of |= {id(each): first + t for t, each in component.items()}
                 self._input_count += len(component)
@@ -180,7 +180,7 @@ class Problem:
     def _read_exclusions(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         sides, steps, families = [], [], []
         for model in models:
-            for family, exclusion in enumerate(model.exclusions):
+            for family, exclusion in enumerate(model.complementarities):
                 for t in model.steps:
                     for side in (exclusion.left, exclusion.right):
                         sides.append([self._column_of[id(each[t])] for each in side])
@@ -195,14 +195,14 @@ class Problem:
             "exclusion_families": np.array(families, int),
         }
 
-    def _inputs(self, outlooks: Sequence[Outlook]) -> Array:
+    def _inputs(self, horizons: Sequence[HorizonData]) -> Array:
         inputs = np.ones(self._input_count)
         for future, place, read in self._readers:
-            inputs[place] = read(outlooks[future])
+            inputs[place] = read(horizons[future])
         return inputs
 
-    def numbers(self, outlooks: Sequence[Outlook]) -> Numbers:
-        inputs = self._inputs(outlooks)
+    def numbers(self, horizons: Sequence[HorizonData]) -> Numbers:
+        inputs = self._inputs(horizons)
         constants = self._constants @ inputs
         limit_low, limit_high = self._limit_low - constants, self._limit_high - constants
         ends = np.array([limit_low[self._bound_rows], limit_high[self._bound_rows]])
@@ -212,7 +212,7 @@ class Problem:
         np.minimum.at(high, self._bound_columns, ends.max(axis=0))
         entries = self._entries @ inputs * self._row_scales[self._entry_rows]
         shape = len(self._rows), len(low)
-        weights = np.concatenate([outlook.weights for outlook in outlooks])
+        weights = np.concatenate([horizon.weights for horizon in horizons])
         terms = self._cost_factors * inputs[self._cost_inputs] * weights[self._cost_steps]
         cost = np.bincount(self._cost_columns, terms, len(low) + 1)
         return Numbers(
@@ -237,7 +237,7 @@ class Problem:
         unscaled = x * self.sizes
         return [{name: unscaled[place] for name, place in each.items()} for each in self._slices]
 
-    def step_costs(self, x: Array, outlooks: Sequence[Outlook]) -> Array:
+    def step_costs(self, x: Array, horizons: Sequence[HorizonData]) -> Array:
         """Unweighted, for one future after the other."""
-        terms = self._cost_factors * self._inputs(outlooks)[self._cost_inputs]
+        terms = self._cost_factors * self._inputs(horizons)[self._cost_inputs]
         return np.bincount(self._cost_steps, terms * np.append(x, 1.0)[self._cost_columns])

@@ -1,4 +1,4 @@
-"""Turns outlooks into plans, keeping what it has built and learnt from one call to the next."""
+"""Turns horizons into plans, keeping what it has built and learnt from one call to the next."""
 
 import time
 from collections import OrderedDict
@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from mem_controllers.optimization.formulation.horizon import Array, Outlook
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.linear_flow import linearise
 from mem_controllers.optimization.formulation.model import Values
 from mem_controllers.optimization.formulation.network import bus_injections
-from mem_controllers.optimization.formulation.site import Shape, build
+from mem_controllers.optimization.formulation.site import ProblemStructure, build
 from mem_controllers.optimization.solver.arrays import Problem
 from mem_controllers.optimization.solver.lagrangian import search_by_day
 from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
@@ -27,12 +27,12 @@ _STALE_DAYS = 2
 # An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
 _LINEARISATIONS, _NEAR_PU = 2, 0.004
 _TRUST_REGIONS = (3e-3, 3e-4)
-_problems: OrderedDict[tuple[str, Shape], Problem] = OrderedDict()
+_problems: OrderedDict[tuple[str, ProblemStructure], Problem] = OrderedDict()
 
 
-def problem_for(scenario: Scenario, shape: Shape) -> Problem:
+def problem_for(scenario: Scenario, shape: ProblemStructure) -> Problem:
     """Built once in a process for each structure, and shared by episodes and controllers."""
-    key = scenario.file.model_dump_json(exclude={"series", "episodes", "variants"}), shape
+    key = scenario.structure, shape
     if key not in _problems:
         with PauseGC():
             _problems[key] = Problem(build(scenario, shape)[1])
@@ -86,15 +86,15 @@ class _Solved:
 
 
 class Solver:
-    def __init__(self, scenario: Scenario, shape: Shape) -> None:
+    def __init__(self, scenario: Scenario, shape: ProblemStructure) -> None:
         self.scenario, self.shape = scenario, shape
         self._problem = problem_for(scenario, shape)
         self._relaxation = Relaxation(self._problem.structure)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
         self._last: _Solved | None = None
 
-    def solve(self, outlooks: Sequence[Outlook], effort: Effort, step: int) -> Plan | None:
-        """`step` numbers the outlooks' first step, so that the last solve can be moved on."""
+    def solve(self, horizons: Sequence[HorizonData], effort: Effort, step: int) -> Plan | None:
+        """`step` numbers the horizons' first step, so that the last solve can be moved on."""
         later = step - self._last.step if self._last else 0
         if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
             self._relaxation, self._last, later = Relaxation(self._problem.structure), None, 0
@@ -105,27 +105,27 @@ class Solver:
         # Without a recent plan, a first round finds something to linearise around.
         rounds = _LINEARISATIONS + (around is None) if self._is_ac else 1
         for left in reversed(range(rounds)):
-            self._linearise(outlooks, around, later)
+            self._linearise(horizons, around, later)
             if effort.solver and not left:
-                return self._solve_elsewhere(outlooks, effort, step)
-            self._relaxation.load(self._problem.numbers(outlooks), later)
+                return self._solve_elsewhere(horizons, effort, step)
+            self._relaxation.load(self._problem.numbers(horizons), later)
             search = Search(
                 self._relaxation, effort.gap, deadline=deadline, exclusive_steps=exclusive_steps
             )
             if search.root is None:
                 return None
             around, later = self._problem.values(search.root.x), 0
-            if left and not effort.solver and self._flow_holds(outlooks[0], around[0], effort):
+            if left and not effort.solver and self._flow_holds(horizons[0], around[0], effort):
                 break
         if effort.kept_steps and self._last and self._last.x is not None:
             self._keep_commitment(search, effort, self._last.x, step - self._last.step)
         if (best := self._finish(search, effort)) is None:
             return None
         if self._is_ac and effort.needs_plan:
-            best = self._settle_flow(best, outlooks, effort)
-        costs = self._problem.step_costs(best.x, outlooks) if effort.prove else None
+            best = self._settle_flow(best, horizons, effort)
+        costs = self._problem.step_costs(best.x, horizons) if effort.prove else None
         solved = _Solved(step, self._problem.values(best.x), best.x)
-        return self._plan(solved, outlooks[0], best.cost, min(search.bound, best.cost), costs)
+        return self._plan(solved, horizons[0], best.cost, min(search.bound, best.cost), costs)
 
     def _keep_commitment(self, search: Search, effort: Effort, x: Array, age: int) -> None:
         """Try the last plan's on/off states, as they are and with the nearest ones free."""
@@ -146,13 +146,13 @@ class Solver:
             search.branch_and_bound(steps, effort.node_limit or None)
         return search.best
 
-    def _settle_flow(self, best: Point, outlooks: Sequence[Outlook], effort: Effort) -> Point:
+    def _settle_flow(self, best: Point, horizons: Sequence[HorizonData], effort: Effort) -> Point:
         """Plans of equal cost can lie far apart, so linearising again need not converge. A
         shrinking trust region makes it, and the plan then holds under the AC flow."""
         for share in _TRUST_REGIONS:
             values = self._problem.values(best.x)
-            self._linearise(outlooks, values, 0)
-            numbers = self._problem.numbers(outlooks)
+            self._linearise(horizons, values, 0)
+            numbers = self._problem.numbers(horizons)
             fed = {name: each for name, each in values[0].items() if name.startswith("injection ")}
             self._problem.confine(numbers, fed, share)
             self._relaxation.load(numbers)
@@ -161,28 +161,28 @@ class Solver:
             best = search.best or best
         return best
 
-    def _flow_holds(self, outlook: Outlook, values: Values, effort: Effort) -> bool:
+    def _flow_holds(self, horizon: HorizonData, values: Values, effort: Effort) -> bool:
         """Whether the steps that will be played stay near the point of linearisation."""
         assert self.scenario.network is not None
-        moved = bus_injections(self.scenario, values) - outlook.linearised.around
+        moved = bus_injections(self.scenario, values) - horizon.linearised.around
         rise = self.scenario.network.voltage_rise.real @ moved[:, : effort.played_steps]
         return bool(abs(rise).max() < _NEAR_PU)
 
-    def _solve_elsewhere(self, outlooks: Any, effort: Effort, step: int) -> Plan | None:
-        result = solve_with_pyomo(str(effort.solver), effort.solver_options, self.shape, outlooks)
+    def _solve_elsewhere(self, horizons: Any, effort: Effort, step: int) -> Plan | None:
+        result = solve_with_pyomo(str(effort.solver), effort.solver_options, self.shape, horizons)
         if not result:
             return None
-        return self._plan(_Solved(step, result[0], None), outlooks[0], result[1], -np.inf, None)
+        return self._plan(_Solved(step, result[0], None), horizons[0], result[1], -np.inf, None)
 
     def _plan(
-        self, solved: _Solved, outlook: Outlook, cost: float, bound: float, costs: Array | None
+        self, solved: _Solved, horizon: HorizonData, cost: float, bound: float, costs: Array | None
     ) -> Plan:
         self._last, values = solved, solved.values[0]
-        setpoints = {name: read(values, outlook) for name, read in self._problem.setpoints.items()}
+        setpoints = {name: read(values, horizon) for name, read in self._problem.setpoints.items()}
         return Plan(values, setpoints, cost, bound, costs)
 
-    def _linearise(self, outlooks: Sequence[Outlook], around: Any, later: int) -> None:
-        for future, outlook in enumerate(outlooks if self._is_ac else ()):
-            steps = np.minimum(np.arange(len(outlook)) + later, len(outlook) - 1)
+    def _linearise(self, horizons: Sequence[HorizonData], around: Any, later: int) -> None:
+        for future, horizon in enumerate(horizons if self._is_ac else ()):
+            steps = np.minimum(np.arange(len(horizon)) + later, len(horizon) - 1)
             injections = bus_injections(self.scenario, around[future])[:, steps] if around else None
-            outlook.linearised = linearise(outlook, injections)
+            horizon.linearised = linearise(horizon, injections)

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from mem_controllers.optimization.formulation.horizon import Outlook
+from mem_controllers.optimization.formulation.horizon import HorizonData
 from mem_controllers.optimization.formulation.model import Values
-from mem_controllers.optimization.formulation.site import Shape, build
+from mem_controllers.optimization.formulation.site import ProblemStructure, build
 from mem_env import InputError
 
 
@@ -22,19 +22,19 @@ def open_solver(name: str) -> Any:
 
 
 def solve_with_pyomo(
-    name: str, options: dict[str, Any], shape: Shape, outlooks: Sequence[Outlook]
+    name: str, options: dict[str, Any], shape: ProblemStructure, horizons: Sequence[HorizonData]
 ) -> tuple[list[Values], float] | None:
     """Builds the model anew. Returns each future's variables and the cost."""
-    root, models = build(outlooks[0].scenario, shape)
-    for model, outlook in zip(models, outlooks, strict=True):
-        model.state_exclusions()
-        for component, read in model.inputs.values():
-            for t, value in enumerate(np.broadcast_to(read(outlook), len(component))):
+    root, models = build(horizons[0].scenario, shape)
+    for model, horizon in zip(models, horizons, strict=True):
+        model.state_complementarities()
+        for component, read in model.parameters.values():
+            for t, value in enumerate(np.broadcast_to(read(horizon), len(component))):
                 component[t].fix(float(value))
     root.cost = pyo.Objective(
         expr=sum(
-            float(outlook.weights[t]) * model.cost(t)
-            for model, outlook in zip(models, outlooks, strict=True)
+            float(horizon.weights[t]) * model.cost(t)
+            for model, horizon in zip(models, horizons, strict=True)
             for t in model.steps
         )
     )

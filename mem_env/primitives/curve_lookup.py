@@ -5,52 +5,72 @@ Positions along either axis are fractional indices: 1.5 is halfway from the seco
 """
 
 from mem_env.core.lanes import Lanes, floor, gather, where
-from mem_env.core.records import Record, Tables, clip, inlined
+from mem_env.core.records import Parameters, Tables, clip, inlined
 
 _FAR = 1e300
 
 
+class CurveParameters(Parameters):
+    inputs: int
+    """Where the input's breakpoints begin in the tables, as `outputs` is for the outputs."""
+    outputs: int
+    output_count: int
+    points: int
+    positions: int
+
+
 @inlined
-def _corner(unit: Record, tables: Tables, output: int, j: Lanes, k: Lanes) -> Lanes:
+def _corner(unit: CurveParameters, tables: Tables, output: int, j: Lanes, k: Lanes) -> Lanes:
     place = min(j, unit.points - 1.0) * unit.positions + min(k, unit.positions - 1.0)
     return gather(tables, place, unit.outputs + output * unit.points * unit.positions)
 
 
 @inlined
-def output_at(unit: Record, tables: Tables, output: int, load: Lanes, valve: Lanes) -> Lanes:
-    j, k = floor(load), floor(valve)
-    along, across = load - j, valve - k
-    near, far = _corner(unit, tables, output, j, k), _corner(unit, tables, output, j + 1, k + 1)
+def output_at(
+    unit: CurveParameters, tables: Tables, output: int, load: Lanes, valve: Lanes
+) -> Lanes:
+    j = floor(load)
+    k = floor(valve)
+    along = load - j
+    across = valve - k
+    near = _corner(unit, tables, output, j, k)
+    far = _corner(unit, tables, output, j + 1, k + 1)
     side = _corner(unit, tables, output, j + (along >= across), k + (along < across))
     return near + max(along, across) * (side - near) + min(along, across) * (far - side)
 
 
 @inlined
-def input_at(unit: Record, tables: Tables, load: Lanes) -> Lanes:
+def input_at(unit: CurveParameters, tables: Tables, load: Lanes) -> Lanes:
     j = floor(load)
     near = gather(tables, j, unit.inputs)
     return near + (load - j) * (gather(tables, min(j + 1, unit.points - 1.0), unit.inputs) - near)
 
 
 @inlined
-def along_row(unit: Record, tables: Tables, j: int, valve: Lanes) -> Lanes:
+def along_row(unit: CurveParameters, tables: Tables, j: int, valve: Lanes) -> Lanes:
     """The first output at input breakpoint `j`."""
-    k, row = floor(valve), unit.outputs + j * unit.positions
+    k = floor(valve)
+    row = unit.outputs + j * unit.positions
     near = gather(tables, k, row)
     return near + (valve - k) * (gather(tables, min(k + 1, unit.positions - 1.0), row) - near)
 
 
 @inlined
-def load_for(unit: Record, tables: Tables, first_output: Lanes, valve: Lanes) -> Lanes:
+def load_for(unit: CurveParameters, tables: Tables, first_output: Lanes, valve: Lanes) -> Lanes:
     """The position along the input at which the first output has this value."""
-    k, load, below = floor(valve), 0.0, along_row(unit, tables, 0, valve)
-    across, next_k = valve - k, min(k + 1, unit.positions - 1.0)
+    k = floor(valve)
+    load = 0.0
+    below = along_row(unit, tables, 0, valve)
+    across = valve - k
+    next_k = min(k + 1, unit.positions - 1.0)
     # At a fixed valve the output rises in straight pieces, which meet at each breakpoint and on
     # each cell's diagonal. Each piece adds the part of its length that the output has passed.
     for j in range(unit.points - 1):
         row = unit.outputs + j * unit.positions
-        near, far = gather(tables, k, row), gather(tables, next_k, row + unit.positions)
-        bend, above = near + across * (far - near), along_row(unit, tables, j + 1, valve)
+        near = gather(tables, k, row)
+        far = gather(tables, next_k, row + unit.positions)
+        bend = near + across * (far - near)
+        above = along_row(unit, tables, j + 1, valve)
         load += across * _passed(first_output, below, bend)
         load += (1 - across) * _passed(first_output, bend, above)
         below = above
@@ -58,13 +78,18 @@ def load_for(unit: Record, tables: Tables, first_output: Lanes, valve: Lanes) ->
 
 
 @inlined
-def follow_curve(unit: Record, tables: Tables, first_output: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def follow_curve(
+    unit: CurveParameters, tables: Tables, first_output: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """The input and the other outputs of a unit without a valve, whose tables are plain curves."""
-    inputs, first = tables[unit.inputs :], tables[unit.outputs :]
+    inputs = tables[unit.inputs :]
+    first = tables[unit.outputs :]
     # An output that the unit lacks reads as the first, and is not used.
     second = first[unit.points * (unit.output_count > 1) :]
     third = first[2 * unit.points * (unit.output_count > 2) :]
-    drawn, second_kw, third_kw = inputs[0], second[0], third[0]
+    drawn = inputs[0]
+    second_kw = second[0]
+    third_kw = third[0]
     for j in range(unit.points - 1):
         passed = _passed(first_output, first[j], first[j + 1])
         drawn += passed * (inputs[j + 1] - inputs[j])
@@ -79,9 +104,12 @@ def _passed(x: Lanes, start: Lanes, end: Lanes) -> Lanes:
 
 
 @inlined
-def valve_for(unit: Record, tables: Tables, first_output: Lanes, valve: Lanes, j: Lanes) -> Lanes:
+def valve_for(
+    unit: CurveParameters, tables: Tables, first_output: Lanes, valve: Lanes, j: Lanes
+) -> Lanes:
     """The valve position nearest to `valve` at which row `j` gives this first output."""
-    best, distance = valve, _FAR
+    best = valve
+    distance = _FAR
     for k in range(unit.positions - 1):
         near = gather(tables, j * unit.positions, unit.outputs + k)
         far = gather(tables, j * unit.positions, unit.outputs + k + 1)
@@ -95,11 +123,15 @@ def valve_for(unit: Record, tables: Tables, first_output: Lanes, valve: Lanes, j
 
 
 @inlined
-def nearest_mode(unit: Record, tables: Tables, asked: Lanes, low: Lanes, high: Lanes) -> Lanes:
+def nearest_mode(
+    unit: CurveParameters, tables: Tables, asked: Lanes, low: Lanes, high: Lanes
+) -> Lanes:
     """The first output of the breakpoint nearest to `asked` among those from `low` to `high`."""
-    best, distance = low, _FAR
+    best = low
+    distance = _FAR
     for j in range(unit.points):
         mode = tables[unit.outputs + j]
         better = (low <= mode) & (mode <= high) & (abs(mode - asked) < distance)
-        best, distance = where(better, mode, best), where(better, abs(mode - asked), distance)
+        best = where(better, mode, best)
+        distance = where(better, abs(mode - asked), distance)
     return best

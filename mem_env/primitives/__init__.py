@@ -1,0 +1,38 @@
+"""The typed descriptions of physics and cost that every component lowers to.
+
+The simulator, the controllers, the site check and the report read these, and never a component.
+Each file holds a primitive's description and its functions in the kernel.
+"""
+
+from mem_env.core.fields import Limit, Signal
+from mem_env.primitives.base import Primitive
+from mem_env.primitives.converter import Converter, Outage
+from mem_env.primitives.cost_terms import CostTerm, LinearCost, PeakCost, SoftLimit
+from mem_env.primitives.demand import Demand
+from mem_env.primitives.flexible_demand import CurtailableDemand, FlexibleDemand, ShiftableDemand
+from mem_env.primitives.grid_exchange import GridExchange
+from mem_env.primitives.source import Source
+from mem_env.primitives.storage import Cover, Storage, Thermal
+from mem_env.primitives.thermal_mass import ThermalMass
+
+__all__ = [
+    "Converter",
+    "CostTerm",
+    "Cover",
+    "CurtailableDemand",
+    "Demand",
+    "FlexibleDemand",
+    "GridExchange",
+    "Limit",
+    "LinearCost",
+    "Outage",
+    "PeakCost",
+    "Primitive",
+    "ShiftableDemand",
+    "Signal",
+    "SoftLimit",
+    "Source",
+    "Storage",
+    "Thermal",
+    "ThermalMass",
+]

@@ -1,0 +1,79 @@
+"""What each series of a scenario is used for, and what follows for forecasts and observations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mem_env.core.fields import find_signals
+from mem_env.markets import Market
+from mem_env.markets.demand_response import EVENT_SERIES
+from mem_env.primitives import Primitive
+from mem_env.scenario.forecast_model import Forecast
+from mem_env.scenario.schema import ScenarioFile
+
+_PRICE_LEADS_H = (0, 1, 2, 3, 4, 6, 8, 11, 18)
+_WEATHER_LEADS_H = (0, 2, 6)
+_EVENT_LEADS_H = (0, 1, 2, 4)
+_HIDDEN_KEYS = ("short_price", "long_price", "calls")
+_PRICE_KEYS = ("price", "export_price", "import_fee")
+_UNOBSERVED_KEYS = ("carbon_kg_per_kwh", *_HIDDEN_KEYS)
+
+
+class SeriesUse:
+    """Read from the primitives, so that it holds whatever a component calls its keys.
+
+    Attributes:
+        names: The series in use, in the order of the file, and then those derived from them.
+        hidden: Those of which nothing is known in advance.
+        physical: Those that change flows, as opposed to what they cost.
+        forecasts: How each series that is not known exactly is forecast.
+        observed_leads_h: The leads at which the observation holds each series' forecast.
+    """
+
+    def __init__(
+        self,
+        file: ScenarioFile,
+        primitives: Mapping[str, Primitive],
+        market: Market | None,
+        published: str | None,
+    ) -> None:
+        signals = find_signals({"primitives": primitives, "market": market})
+        self._uses = [(key.split("."), str(signal.series)) for key, signal in signals]
+        shown = self._used_other_than(*_HIDDEN_KEYS)
+        self.hidden = self._used_other_than() - shown
+        self.physical = self._used_other_than(*_PRICE_KEYS, *_UNOBSERVED_KEYS)
+        self.forecasts = {} if file.perfect_forecasts else _forecasts(file, shown, published)
+        sources = {model.series for model in self.forecasts.values()}
+        used = shown | self.hidden | sources
+        has_events = bool(market and market.demand_response)
+        self.names = [name for name in file.series if name in used] + [EVENT_SERIES] * has_events
+        leads = self._default_leads() | {EVENT_SERIES: _EVENT_LEADS_H} | file.observed_leads_h
+        observed = [name for name in self.names if name in leads and name not in self.hidden]
+        self.observed_leads_h = {name: list(leads[name]) for name in observed}
+
+    def _used_other_than(self, *keys: str) -> set[str]:
+        return {name for path, name in self._uses if path[-1] not in keys}
+
+    def _default_leads(self) -> dict[str, Any]:
+        leads: dict[str, Sequence[float]] = {}
+        for path, name in self._uses:
+            if name in self.physical:
+                leads[name] = _WEATHER_LEADS_H
+            elif path[-1] in _UNOBSERVED_KEYS:
+                continue
+            elif path[0] == "market" or path[-2:] == ["fuel", "price"]:
+                leads.setdefault(name, (0,))
+            else:
+                leads[name] = _PRICE_LEADS_H
+        return leads
+
+
+def _forecasts(file: ScenarioFile, shown: set[str], published: str | None) -> dict[str, Forecast]:
+    models = {
+        name: model
+        for name, model in file.forecasts.items()
+        if name in shown and (model.is_noisy or model.series or model.persistence)
+    }
+    if published:
+        # Without an error model, an unpublished price would be known exactly.
+        models.setdefault(published, Forecast(persistence=True))
+    return models

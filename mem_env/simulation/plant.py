@@ -1,0 +1,94 @@
+"""The flat arrays that the kernel reads: a scenario's constants, and a batch's state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mem_env.core.records import Parameters, Records, Tables
+
+
+class RuleParameters(Parameters):
+    step_h: float
+    steps_per_day: int
+    episode_steps: int
+    publish_step: float
+    series_slot: int
+    metered_zone: int
+    clock_table: int
+    """Where the sine and cosine of each step of the day begin in the tables."""
+    call_channel: int
+    first_outage: int
+    """The first of the channels that draw outages. They come last."""
+    first_step_of_week: float = 0.0
+    """Steps from Monday's midnight to the first row of the series."""
+
+
+class ActionParameters(Parameters):
+    slot: int
+    middle: float
+    up: float
+    down: float
+
+
+class ObservedSlot(Parameters):
+    slot: int
+    centre: float
+    factor: float
+
+
+class ObservedForecast(Parameters):
+    column: int
+    lead: int
+    centre: float
+    factor: float
+
+
+class Plant(NamedTuple):
+    rules: Records
+    initial: Tables
+    tables: Tables
+    forecasts: Records
+    baseline_forecasts: Records
+    observed_forecasts: Records
+    observed_slots: Records
+    channels: Records
+    actions: Records
+    demands: Records
+    curtailables: Records
+    shiftables: Records
+    sources: Records
+    thermal_masses: Records
+    storages: Records
+    converters: Records
+    grids: Records
+    terms: Records
+    summands: Records
+    zones: Records
+    balancers: Records
+    networks: Records
+    buses: Records
+    lines: Records
+    taps: Records
+    day_ahead: Records
+    suppliers: Records
+    reserve: Records
+    boilers: Records
+    providers: Records
+    demand_response: Records
+
+
+class Batch(NamedTuple):
+    """The arrays of a batch of environments. All but the first three have a row for each."""
+
+    series: NDArray[np.float64]
+    state: NDArray[np.float64]
+    """Indexed by block, slot and lane. Spare lanes mirror the last environment."""
+    draws: NDArray[np.float32]
+    """Indexed by block, step, channel and lane."""
+    first_rows: NDArray[np.int64]
+    keys: NDArray[np.uint64]
+    chosen: NDArray[np.bool_]
+    actions: NDArray[np.float32]
+    observations: NDArray[np.float32]
+    costs: NDArray[np.float64]
