@@ -55,8 +55,10 @@ def compile_zones(layout: Layout, truth: TrueSeries) -> None:
         widest = max(spans[zone].values(), default=1.0)
         size = min(widest, largest[zone])
         order = [(name, math.inf) for name, _ in zone.balancers]
-        if oversized := [name for name, span in spans[zone].items() if span > size]:
-            order = _with_trimming(scenario, zone, order, oversized, ROUNDING * widest)
+        oversized = [name for name, span in spans[zone].items() if span > size]
+        # A set-point with two directions rests at the action 0, near which a float is fine-grained.
+        if coarse := [name for name in oversized if scenario.primitives[name].actions()[0].middle]:
+            order = _with_trimming(scenario, zone, order, coarse, ROUNDING * widest)
         for name in oversized:
             if hasattr(record := layout.record_of(name), "span"):
                 record.span = min(record.span, size)

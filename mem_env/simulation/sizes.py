@@ -9,8 +9,10 @@ from mem_env.scenario.model import Scenario
 from mem_env.scenario.true_series import TrueSeries
 from mem_env.scenario.zones import Zone
 
-# Up to this many times a zone's own flows, rounding an action costs under a thousandth of them.
-_OVERSIZE = 100
+# Up to these multiples of the site's flows, and of the zone's own, the rounding of an action costs
+# about a thousandth of the site's bill at most.
+_OVER_SITE = 500
+_OVER_ZONE = 10_000
 
 
 def setpoint_spans(scenario: Scenario) -> dict[Zone, dict[str, float]]:
@@ -27,7 +29,6 @@ def largest_sensible_spans(truth: TrueSeries) -> dict[Zone, float]:
     """By zone, the range beyond which a set-point is oversized.
 
     It is measured by demand, weather and stored energy, since any rating may stand for "unlimited".
-    A zone with none of these goes by the largest of the site.
     """
     scenario = truth.scenario
     sizes = dict.fromkeys(scenario.zones, 0.0)
@@ -41,4 +42,4 @@ def largest_sensible_spans(truth: TrueSeries) -> dict[Zone, float]:
                 power, each.capacity_kwh.most / scenario.step_h
             )
     largest = max(sizes.values(), default=0.0) or math.inf
-    return {zone: _OVERSIZE * (size or largest) for zone, size in sizes.items()}
+    return {z: min(_OVER_SITE * largest, _OVER_ZONE * size or math.inf) for z, size in sizes.items()}
