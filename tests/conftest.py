@@ -22,9 +22,10 @@ def site(request, shipped_site):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _no_oracle_cache():
+def _no_oracle_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEM_BENCH_CACHE", "off")
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
 
 

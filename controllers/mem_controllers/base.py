@@ -1,7 +1,7 @@
 """What a controller is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,14 +16,30 @@ class Controller(ABC):
 
     fallbacks: int = 0
     """Steps of this episode in which a solve failed and something simpler acted."""
+    fallback_causes: Sequence[str] = ()
+    """Why, in plain words."""
 
     def reset(self, scenario: Scenario) -> None:
-        """Called before each episode."""
-        self.scenario, self.fallbacks = scenario, 0
+        """Called before each episode, with its `scenario`."""
+        self.scenario = scenario
+        self.fallbacks = 0
+        self.fallback_causes = ()
+
+    def fall_back(self, cause: str) -> None:
+        """Count a step in which something simpler has to act, because of `cause`."""
+        self.fallbacks += 1
+        self.fallback_causes = tuple(dict.fromkeys([*self.fallback_causes, cause]))
 
     @abstractmethod
     def act(self, view: View) -> Decision:
-        """An action in [-1, 1], or set-points by name; devices that are not named stay idle."""
+        """The decision for the coming step.
+
+        Args:
+            view: All that is known now.
+
+        Returns:
+            An action in [-1, 1], or set-points by name. Devices that are not named stay idle.
+        """
 
 
 def as_action(scenario: Scenario, decision: Decision) -> NDArray[np.float32]:

@@ -5,22 +5,31 @@ import inspect
 import sys
 import tomllib
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
+from mem_controllers.aliases import with_current_names
 from mem_env.errors import InputError, suggest
 
-# Imported on use, so that a rule-based run loads no solver.
+
+class Baseline(NamedTuple):
+    factory: str
+    """Imported on use, so that a rule-based run loads no solver."""
+    version: int
+    """It rises with any change to the baseline's decisions, or to one that it builds on."""
+
+
 BASELINES = {
-    "random": "mem_controllers.random_actions:RandomActions",
-    "heuristic": "mem_controllers.rule_based.heuristic:Heuristic",
-    "day-ahead": "mem_controllers.mpc.day_ahead:DayAhead",
-    "mpc": "mem_controllers.mpc.deterministic:MPC",
-    "stochastic-mpc": "mem_controllers.mpc.stochastic:StochasticMPC",
-    "heat-first": "mem_controllers.mpc.heat_first:HeatFirst",
-    "ppo": "mem_controllers.learning.shipped:ShippedPPO",
-    "sac": "mem_controllers.learning.shipped:ShippedSAC",
-    "imitation": "mem_controllers.learning.shipped:ShippedImitation",
-    "oracle": "mem_controllers.mpc.oracle:Oracle",
+    "random": Baseline("mem_controllers.random_actions:RandomActions", 1),
+    "heuristic": Baseline("mem_controllers.rule_based.heuristic:Heuristic", 1),
+    "day-ahead": Baseline("mem_controllers.mpc.day_ahead:DayAheadMPC", 1),
+    "mpc": Baseline("mem_controllers.mpc.deterministic:MPC", 1),
+    "stochastic-mpc": Baseline("mem_controllers.mpc.stochastic:StochasticMPC", 1),
+    "heat-first": Baseline("mem_controllers.mpc.heat_first:HeatFirst", 1),
+    "ppo": Baseline("mem_controllers.learning.shipped:ShippedPPO", 1),
+    "sac": Baseline("mem_controllers.learning.shipped:ShippedSAC", 1),
+    "imitation": Baseline("mem_controllers.learning.shipped:ShippedImitation", 1),
+    "oracle": Baseline("mem_controllers.mpc.oracle:Oracle", 1),
 }
 _LOAD_MODEL = "mem_controllers.learning.saved:load_model"
 
@@ -40,19 +49,24 @@ def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
     return name, settings
 
 
-def import_object(reference: str) -> Any:
-    """Import `module:name`, where the module may lie in the current folder."""
-    module_name, _, attribute = reference.partition(":")
-    module_name = module_name.removesuffix(".py").replace("/", ".")
-    if not all(part.isidentifier() for part in module_name.split(".")):
-        raise InputError(f"{reference}: write it as module:Class, from the module's folder.")
+def import_module(name: str, place: str) -> ModuleType:
+    """Import a module that may lie in the current folder. Messages begin with `place`."""
+    name = name.removesuffix(".py").replace("/", ".")
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(f"{place}: write it as module:Class or module, from the module's folder.")
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
-        module = importlib.import_module(module_name)
+        return importlib.import_module(name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"{reference}: cannot import {module_name} ({cause}).") from error
+        raise InputError(f"{place}: cannot import {name} ({cause}).") from error
+
+
+def import_object(reference: str) -> Any:
+    """Import `module:name`."""
+    module_name, _, attribute = reference.partition(":")
+    module = import_module(module_name, reference)
     if not hasattr(module, attribute):
         known = [name for name, each in vars(module).items() if callable(each) and name[0] != "_"]
         raise InputError(f"{reference}: there is no {attribute!r}. {suggest(attribute, known)}")
@@ -60,21 +74,30 @@ def import_object(reference: str) -> Any:
 
 
 def make_controller(text: str, **settings: Any) -> Any:
-    """A baseline's name, `module:Class` or a saved model's path, with any `@key=value` settings."""
+    """Make a controller from its text.
+
+    Args:
+        text: A baseline's name, `module:Class` or a saved model's path, with any `@key=value`.
+        **settings: Further settings, which win over those in the text.
+    """
     name, given = parse_controller(text)
     settings = given | settings
     if name in BASELINES:
-        factory, arguments = import_object(BASELINES[name]), ()
+        factory = import_object(BASELINES[name].factory)
+        arguments = ()
     elif Path(name).exists() or Path(name).suffix in (".zip", ".npz"):
         factory, arguments = import_object(_LOAD_MODEL), (Path(name),)  # type: ignore[assignment]
     elif ":" in name:
-        factory, arguments = import_object(name), ()
+        factory = import_object(name)
+        arguments = ()
     else:
         raise InputError(
             f"There is no controller {name!r}. {suggest(name, BASELINES)} "
             "Give your own as module:Class, or as the path of a saved model."
         )
     signature = inspect.signature(factory)
+    if name in BASELINES:
+        settings = with_current_names(settings, signature.parameters)
     try:
         signature.bind(*arguments, **settings)
     except TypeError as error:

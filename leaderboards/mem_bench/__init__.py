@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mem_bench.evaluation import Evaluation, evaluate
+    from mem_bench.execution.evaluation import Evaluation, evaluate
 
 __all__ = ["Evaluation", "evaluate"]
 
@@ -13,4 +13,4 @@ def __getattr__(name: str) -> Any:
     """Imported on use, so that the command line starts before the heavy libraries load."""
     if name not in __all__:
         raise AttributeError(f"module 'mem_bench' has no attribute {name!r}")
-    return getattr(importlib.import_module("mem_bench.evaluation"), name)
+    return getattr(importlib.import_module("mem_bench.execution.evaluation"), name)

@@ -1,6 +1,11 @@
 """Printing in which a user's names stay text: neither markup nor control codes take effect."""
 
+import codecs
+import io
+import logging
 import re
+import sys
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,8 +18,39 @@ from rich.text import Text
 
 from mem_env import InputWarning
 
-console, error_console = Console(highlight=False), Console(highlight=False, stderr=True)
+console = Console(highlight=False)
+error_console = Console(highlight=False, stderr=True)
 _CONTROL_CODES = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_PLAIN_SIGNS = {"−": "-", "≤": "<=", "≥": ">=", "→": "->", "Δ": "d", "λ": "lambda", "°": "deg "}
+_PLAIN_SIGNS |= {"×": "x", "·": "*", "–": "-", "±": "+/-", "━": "=", "╸": "=", "╺": "="}
+SOLVER_LOG = logging.getLogger("mem_controllers")
+
+
+def _nearest_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    spelt = (_PLAIN_SIGNS.get(x) or unicodedata.normalize("NFKD", x) for x in signs)
+    return "".join(x.encode("ascii", "ignore").decode() or "?" for x in spelt), error.end
+
+
+def replace_what_cannot_be_printed() -> None:
+    """Windows writes redirected output in a code page that lacks signs such as − and ₂."""
+    codecs.register_error("nearest_ascii", _nearest_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="nearest_ascii")
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(self.format(record), stderr=True)
+
+
+def show_solver_log(level: int) -> None:
+    """Print what the planners log at `level` and above."""
+    SOLVER_LOG.setLevel(level)
+    if not any(isinstance(handler, _LogLines) for handler in SOLVER_LOG.handlers):
+        SOLVER_LOG.addHandler(_LogLines())
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -28,7 +64,8 @@ def say(text: object, style: str = "", stderr: bool = False) -> None:
 @contextmanager
 def warnings_as_lines() -> Iterator[None]:
     """Show each InputWarning once, as one line."""
-    show_others, shown = warnings.showwarning, set()
+    show_others = warnings.showwarning
+    shown = set()
 
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         if not issubclass(category, InputWarning):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from mem_bench import runner
-from mem_bench.cases import Recipe, open_case
-from mem_bench.entrants import enter
+from mem_bench.execution import runner
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.specs import enter
 
 HERE = Path(__file__).parent
 REFERENCE = HERE.parent / "reference"
@@ -31,8 +31,8 @@ def bench(desk):
 
     def run(*controllers, out="out", overrides=None, **options):
         case = open_case(Recipe("battery.toml", overrides=overrides or {}, length="12h"))
-        entrants = [enter(each) for each in controllers]
-        return runner.run([case], entrants, runner.Options(**options), out and Path(out))[0]
+        specs = [enter(each) for each in controllers]
+        return runner.run([case], specs, runner.Options(**options), out and Path(out))[0]
 
     return run
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mem_bench.markdown import escaped
+from mem_bench.report.markdown import escaped
 from mem_controllers.registry import BASELINES
 from mem_env import ENV_IDS
 

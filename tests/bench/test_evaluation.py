@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import mem_bench
-from mem_bench.cases import Recipe, open_case
-from mem_bench.episode import count_setpoints, replay, run_episode
-from mem_bench.records import Record, hash_actions, read_actions, write_episode
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.episode import replay, run_episode
+from mem_bench.results.records import EpisodeRecord, hash_actions, read_actions, write_episode
 from mem_env import InputError, InputWarning, load_scenario
 
 BATTERY_OPTIMUM = 95.2843
@@ -45,7 +45,7 @@ def test_a_function_in_the_default_action_space_costs_what_it_does_in_gymnasium(
         observation, _, _, is_over, info = env.step(policy(observation))
         cost += info["cost"]
     outcome = run_episode(community, policy, 3)
-    assert size == count_setpoints(community.scenario) < outcome.actions.shape[1]
+    assert size == community.scenario.actions.setpoint_count < outcome.actions.shape[1]
     assert outcome.cost == pytest.approx(cost, rel=1e-12)
     assert outcome.ledger.filter(regex=r"^cost\.").to_numpy().sum() == pytest.approx(cost)
     assert outcome.ledger.index[0] == env.unwrapped.episodes[3].start
@@ -54,13 +54,13 @@ def test_a_function_in_the_default_action_space_costs_what_it_does_in_gymnasium(
 def test_bids_are_stored_at_the_gates_only_and_still_replay(community, tmp_path):
     outcome, episode = run_episode(community, "random", 0), community.timeline.episodes("test")[0]
     figures = {"cost": outcome.cost, "totals": outcome.totals}
-    record = Record(**vars(episode), **figures, actions_sha256=hash_actions(outcome.actions))
+    record = EpisodeRecord(**vars(episode), **figures, actions_sha256=hash_actions(outcome.actions))
     write_episode(tmp_path / "0.json", record, outcome.actions, community.scenario)
     with np.load(tmp_path / "0.npz") as archive:
         assert archive["bid_steps"].tolist() == [24, 72]  # Noon, in half-hour steps.
     actions = read_actions(tmp_path / "0.json", record)
     assert replay(community, actions, 0).cost == outcome.cost
-    actions[:, count_setpoints(community.scenario) :] = 0
+    actions[:, community.scenario.actions.setpoint_count :] = 0
     assert replay(community, actions, 0).cost != outcome.cost
 
 

@@ -5,10 +5,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from mem_bench import cache, entrants, executors, runner
-from mem_bench.folder import Folder
-from mem_bench.results import merge
-from mem_bench.scoring import summarise
+from mem_bench.execution import executors, runner, specs
+from mem_bench.results.board import merge
+from mem_bench.results.folder import Folder
+from mem_bench.results.scoring import summarise
+from mem_controllers.registry import BASELINES
 from mem_env import InputError, InputWarning
 
 NO_FEE = {"devices.grid.import_fee": 0}
@@ -20,7 +21,7 @@ def performed(monkeypatch):
     seen, perform = [], executors.perform
 
     def spy(site, task):
-        seen.append((task.entrant.name, task.number))
+        seen.append((task.spec.name, task.number))
         return perform(site, task)
 
     monkeypatch.setattr(executors, "perform", spy)
@@ -62,11 +63,28 @@ def test_a_changed_controller_is_not_mixed_with_its_old_results(bench, performed
     assert performed == [("mine:Idle", 0)]
 
 
-def test_baselines_from_other_code_are_kept_with_a_warning(bench, monkeypatch):
+def raise_version(monkeypatch, name):
+    monkeypatch.setitem(BASELINES, name, BASELINES[name]._replace(version=99))
+
+
+def test_a_changed_comment_makes_no_result_stale(bench, monkeypatch, performed):
     first = bench("heuristic", episodes=1)
-    monkeypatch.setattr(entrants, "source_hash", lambda: "newer")
-    with pytest.warns(InputWarning, match="other mem-env code"):
+    performed.clear()
+    monkeypatch.setattr(specs, "source_hash", lambda: "newer")
+    assert bench("heuristic", overwrite=True).records == first.records
+    assert performed == []
+
+
+def test_an_older_version_of_a_baseline_is_kept_apart(bench, monkeypatch, performed):
+    first = bench("heuristic", episodes=1)
+    raise_version(monkeypatch, "heuristic")
+    with pytest.warns(InputWarning, match="of 'heuristic', which is now 99. It is kept"):
         assert bench("heuristic").records == first.records
+    with pytest.raises(InputError, match="so no episode can be added"):
+        bench("heuristic", episodes=2)
+    performed.clear()
+    assert bench("heuristic", overwrite=True).entry.controllers["heuristic"].version == 99
+    assert performed == [("heuristic", 0)]
 
 
 def test_a_foreign_or_busy_folder_is_left_alone(bench, desk):
@@ -135,7 +153,7 @@ def test_the_oracle_is_cached_by_content(bench, performed, desk, monkeypatch):
         path.write_bytes(b"damaged")
     assert solves()
     assert not solves()
-    monkeypatch.setattr(cache, "source_hash", lambda *parts: "newer")
+    raise_version(monkeypatch, "oracle")
     assert solves()
     monkeypatch.setenv("MEM_BENCH_CACHE", "off")
     assert solves()

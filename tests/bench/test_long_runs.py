@@ -11,9 +11,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from mem_bench import tables
-from mem_bench.provenance import source_hash
-from mem_bench.scoring import summarise
+from mem_bench.execution.provenance import source_hash
+from mem_bench.report import tables
+from mem_bench.results.scoring import summarise
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and the C library")
 # Episodes 0 to 3 start after 0, 24, 12 and 36 h; `Faulty` goes wrong in the third.

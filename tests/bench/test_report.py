@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mem_bench import runner
-from mem_bench.cases import Recipe, open_case
-from mem_bench.entrants import enter
-from mem_bench.episode import run_episode
+from mem_bench.execution import runner
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.episode import run_episode
+from mem_bench.execution.specs import enter
 from mem_bench.report import page as report
 from mem_bench.report.panels import Panels
 from mem_env import ENV_IDS
@@ -58,8 +58,8 @@ def plotted(page, panel, name):
 
 def test_the_page_plots_what_happened_and_follows_choices(desk, visit):
     cases = [open_case(Recipe(name, length="12h")) for name in ("battery.toml", "feeder")]
-    entrants = [enter("random"), enter("heuristic"), enter("oracle@gap=0.05")]
-    page = visit(runner.run(cases, entrants, runner.Options(2), Path("out")), cases)
+    specs = [enter("random"), enter("heuristic"), enter("oracle@gap=0.05")]
+    page = visit(runner.run(cases, specs, runner.Options(2), Path("out")), cases)
     page.click("nav button:text('feeder')")
     page.wait_for_selector(f"{DRAWN} h2:text('feeder')")
     assert "linearised AC flow" in page.inner_text(f"{DRAWN} .note")

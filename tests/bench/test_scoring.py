@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mem_bench.scoring import score, score_difference
+from mem_bench.results.scoring import score, score_difference
 
 
 def test_score_runs_from_heuristic_to_bound_also_for_a_site_that_earns():

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mem_bench.folder import Folder
-from mem_bench.results import as_csv, merge
+from mem_bench.results.board import as_csv, merge
+from mem_bench.results.folder import Folder
 
 RANDOM, ORACLE = (Path(f"out/episodes/battery/{name}/1.json") for name in ("random", "oracle"))
 

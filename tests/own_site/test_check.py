@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from mem_bench.sites import drawing
-from mem_bench.sites.flows import Link, find_links
+from mem_bench.report import site_drawing
+from mem_bench.report.site_flows import Link, find_links
 from mem_env.scenario.plausibility import implausible_values
 from mem_env.simulation.timeline import Timeline
 from sites import building, converter, grid, load, make_scenario, renewable, storage
@@ -124,7 +124,7 @@ def test_links_sum_the_parts_of_groups():
 
 def test_the_picture_is_offline_and_names_stay_text():
     name = "<script>&"
-    page = drawing.as_page(name, *find_links(conditions({name: load(5), "grid": grid()})))
+    page = site_drawing.as_page(name, *find_links(conditions({name: load(5), "grid": grid()})))
     picture = ElementTree.fromstring(re.search("<svg.*</svg>", page, re.DOTALL)[0])
     assert {name, "grid", "power", "5.00 kW"} <= {each.text for each in picture.iter("text")}
     assert "<script" not in page

@@ -8,8 +8,8 @@ saves 766.5 up to 100 kW, 328.5 up to 200 kW, 109.5 up to 400 kW, and then nothi
 import pandas as pd
 import pytest
 
-from mem_bench.cases import Recipe, open_case
-from mem_bench.sizing import find_sizes
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.studies.sizing import find_sizes
 
 SITE = """
 format = 1

@@ -13,16 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from mem_bench import tables
-from mem_bench.cases import Case
-from mem_bench.episode import replay
-from mem_bench.manifest import rebuild
-from mem_bench.records import write_atomically
-from mem_bench.report import colours
+from mem_bench.execution.cases import Case
+from mem_bench.execution.episode import replay
+from mem_bench.execution.rebuilding import rebuild
+from mem_bench.report import colours, tables
 from mem_bench.report.panels import Panel, Panels
 from mem_bench.report.templates import render_page
-from mem_bench.results import Results
-from mem_bench.scoring import summarise
+from mem_bench.results.board import Results
+from mem_bench.results.records import write_atomically
+from mem_bench.results.scoring import summarise
 from mem_env import InputError, InputWarning
 from mem_env.core.ledger import COST_ITEMS
 
@@ -40,9 +39,11 @@ def write_report(
 ) -> None:
     """Scenarios that are not among `cases` are built again from what their folder says."""
 
-    at_hand, budget = {case.name: case for case in cases}, PLOT_BYTES // len(boards)
+    at_hand = {case.name: case for case in cases}
+    budget = PLOT_BYTES // len(boards)
     palette = colours.of_controllers(name for results in boards for name in results.listed)
-    sections, data = [], []
+    sections = []
+    data = []
     for results in boards:
         section, plots = _section(results, palette)
         try:
@@ -67,7 +68,8 @@ def write_report(
 
 def _section(results: Results, palette: dict[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """What the template needs of a scenario, and what the script needs."""
-    entry, summary = results.entry, summarise(results.table())
+    entry = results.entry
+    summary = summarise(results.table())
     ranked = summary[summary.cost.notna()]
     oracle = summarise(results.table([entry.bound_from])).iloc[0]
     columns = [f"cost.{item}" for item in COST_ITEMS]
@@ -122,8 +124,10 @@ def _signed(value: float) -> str:
 def _episodes(
     results: Results, case: Case, chosen: Sequence[int] | None, budget: int
 ) -> dict[str, Any]:
-    scenario, panels = case.site.scenario, Panels(case.site.scenario)
-    offset_h, size = scenario.file.utc_offset_h, 0
+    scenario = case.site.scenario
+    panels = Panels(case.site.scenario)
+    offset_h = scenario.file.utc_offset_h
+    size = 0
     shown: list[dict[str, Any]] = []
     numbers = [number for number in chosen or results.numbers if number in results.numbers]
     ranked = summarise(results.table()).index
@@ -156,7 +160,8 @@ def _episodes(
 
 def _pack(panels: list[Panel]) -> str:
     """Deflated: the length of a JSON header, the header, and each trace as 16-bit integers."""
-    header, numbers = [], []
+    header = []
+    numbers = []
     for panel in panels:
         traces = []
         for trace in panel.traces:

@@ -9,15 +9,20 @@ import pandas as pd
 
 from mem_bench.studies import plots
 from mem_bench.studies.findings import Finding, Section, Study, change, percent, table_of
-from mem_bench.studies.forecast_value import EXACT, Forecast, forecaster_section
+from mem_bench.studies.forecast_value import EXACT, ForecastTrial, forecaster_section
 from mem_bench.studies.trials import Log, Runs, Trials
 from mem_controllers.forecasters import FORECASTERS, make_forecaster
 from mem_env import Scenario, load_scenario
 from mem_env.primitives import CurtailableDemand, Demand, FlexibleDemand, ShiftableDemand
 
-_FOLLOWING, _NO_DR, _ORACLE = "Load following", "Oracle without DR", "Oracle with DR"
-_DAY_AHEAD, _ADAPTIVE = "Day-ahead", "Adaptive"
-_BILL, _SAVED, _PEAK = "Bill (USD/day)", "Bill saved (%)", "Peak load cut (%)"
+_FOLLOWING = "Load following"
+_NO_DR = "Oracle without DR"
+_ORACLE = "Oracle with DR"
+_DAY_AHEAD = "Day-ahead"
+_ADAPTIVE = "Adaptive"
+_BILL = "Bill (USD/day)"
+_SAVED = "Bill saved (%)"
+_PEAK = "Peak load cut (%)"
 _LOST = "Satisfaction lost (%)"
 _NOT_FOR_FOLLOWING = "chp_1 chp_2 chp_3 chp_4 absorption_chiller battery heat_store cold_store"
 
@@ -29,7 +34,7 @@ _PAPER_PRICE = {
     "knn": (0.7, 0.5), "mlp": (1.5, 1.3), "svr": (2.0, 1.4), "ols": (0.7, 0.5),
     "constrained": (0.6, 0.4), "robust": (0.6, 0.5),
 }  # fmt: skip
-_PRICE = Forecast(
+_PRICE = ForecastTrial(
     "price",
     "price",
     "¢/kWh",
@@ -40,7 +45,7 @@ _PRICE = Forecast(
         "Paper: extra cost (%)": {n: percent(k, 36.8) for n, (_, k) in _PAPER_PRICE.items()},
     },
 )
-_SUN = Forecast("pv", "PV output", "% of capacity", 100, 0.17, {})
+_SUN = ForecastTrial("pv", "PV output", "% of capacity", 100, 0.17, {})
 # Table 6: $ on top of 791.3 a day, by capacity in MWh.
 _STORES = {
     "Both": (("battery", "heat_store"), {0: 83, 1: 51, 2: 30, 4: 4}),
@@ -76,7 +81,8 @@ def _satisfaction_lost(runs: Runs) -> float:
 
 def _peak_cut(runs: Runs, *kinds: type[Demand | FlexibleDemand]) -> float:
     """The share of these kinds of electric load that is not served during events."""
-    scenario, events = runs.scenario, runs.ledger[runs.ledger["series.demand_response_event"] > 0]
+    scenario = runs.scenario
+    events = runs.ledger[runs.ledger["series.demand_response_event"] > 0]
     demand = served = 0.0
     for name, load in scenario.primitives.items():
         if isinstance(load, kinds) and scenario.nodes[load.node].carrier == "electricity":
@@ -166,7 +172,8 @@ def _storage(trials: Trials, sizes_mwh: Sequence[int]) -> Section:
     none = {f"devices.{name}.count": 0 for name in _STORES["Both"][0]}
     base = trials.play("No stores", oracle, none)
     rows: dict[int, dict[str, float]] = {size: {} for size in (0, *sizes_mwh)}
-    gaps, shipped = [base.gap], load_scenario("campus").devices
+    gaps = [base.gap]
+    shipped = load_scenario("campus").devices
     for case, (stores, paper) in _STORES.items():
         for size, row in rows.items():
             changes: dict[str, Any] = dict(none)
@@ -180,7 +187,8 @@ def _storage(trials: Trials, sizes_mwh: Sequence[int]) -> Section:
             gaps.append(runs.gap)
             row[case] = base.daily_cost - runs.daily_cost
             row[f"Paper: {case.lower()}"] = paper[0] - paper.get(size, math.nan)
-    table, largest = table_of("Capacity (MWh)", rows), max(sizes_mwh)
+    table = table_of("Capacity (MWh)", rows)
+    largest = max(sizes_mwh)
     gap = max(gaps) / 100 * base.daily_cost
     return Section(
         "storage",
@@ -211,7 +219,8 @@ def run(quick: bool, log: Log) -> Study:
     for name in forecasters:
         make_forecaster(name)
     trials = Trials("campus", 1, "24h", log) if quick else Trials("campus", 4, "7d", log)
-    scenario, exact = load_scenario("campus"), trials.play("Exact forecasts", "day-ahead", EXACT)
+    scenario = load_scenario("campus")
+    exact = trials.play("Exact forecasts", "day-ahead", EXACT)
     sections = [
         _strategies(trials, scenario, "ridge" if quick else "constrained"),
         _satisfaction(trials, scenario, (0.1, 1, 3) if quick else (0.03, 0.1, 0.2, 0.5, 1, 2, 5)),

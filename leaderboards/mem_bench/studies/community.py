@@ -14,9 +14,14 @@ from mem_controllers.mpc.simplify import with_constant_efficiency
 from mem_env.core.ledger import COST_ITEMS
 from mem_env.primitives import Converter
 
-_COST, _HEAT, _WIND = "Cost (EUR/day)", "Wasted heat (%)", "Curtailed wind (%)"
-_MISMATCH, _CO2 = "Schedule mismatch (%)", "CO₂ (kg/day)"
-_MODEL, _DAY, _PLAN = "Model error (%)", "By the day (%)", "Planning loss (%)"
+_COST = "Cost (EUR/day)"
+_HEAT = "Wasted heat (%)"
+_WIND = "Curtailed wind (%)"
+_MISMATCH = "Schedule mismatch (%)"
+_CO2 = "CO₂ (kg/day)"
+_MODEL = "Model error (%)"
+_DAY = "By the day (%)"
+_PLAN = "Planning loss (%)"
 _ISLAND = "type-3,off-grid"
 # Off grid, power is worth far more than the value put on stored energy, so a battery that began
 # half full would be a gift in each short episode.
@@ -31,7 +36,8 @@ def _mismatch(runs: Runs) -> float:
 
 
 def _row(runs: Runs) -> dict[str, float]:
-    scenario, ledger = runs.scenario, runs.ledger
+    scenario = runs.scenario
+    ledger = runs.ledger
     heat_nodes = [name for name, node in scenario.nodes.items() if node.carrier == "heat"]
     made = [
         f"flow.{name}.{node}"
@@ -58,7 +64,8 @@ def _row(runs: Runs) -> dict[str, float]:
 def _types(runs: dict[str, Runs]) -> Section:
     table = table_of("Variant", {variant: _row(each) for variant, each in runs.items()})
     is_island = table.index.str.endswith(",off-grid")
-    on, off = table[~is_island], table[is_island].rename(lambda name: name.split(",")[0])
+    on = table[~is_island]
+    off = table[is_island].rename(lambda name: name.split(",")[0])
     return Section(
         "types",
         "Types on and off grid",
@@ -99,7 +106,8 @@ def _efficiency(trials: Trials, mpc: str, runs: dict[str, Runs]) -> Section:
             "Change in mismatch (points)": _mismatch(misled) - _mismatch(true),
         }
     table = table_of("Variant", rows)
-    errors, name = table[_MODEL].abs(), "Constant efficiency:"
+    errors = table[_MODEL].abs()
+    name = "Constant efficiency:"
     return Section(
         "efficiency",
         "Constant against part-load efficiency",
@@ -124,7 +132,8 @@ def _cooling(trials: Trials, mpc: str, separate: Runs) -> Section:
     electric = trials.play("Electric cooling", mpc, changes, _ISLAND)
     rows = {}
     for name, runs in {"Electric only": electric, "Own carrier": separate}.items():
-        row, absorbed = _row(runs), runs.ledger.get("absorption_chiller.output_kw", pd.Series([0]))
+        row = _row(runs)
+        absorbed = runs.ledger.get("absorption_chiller.output_kw", pd.Series([0]))
         rows[name] = {
             _COST: row[_COST],
             **runs.against(electric),
@@ -170,10 +179,14 @@ def _variants(types: Sequence[int]) -> list[str]:
 def run(quick: bool, log: Log) -> Study:
     if quick:
         trials = Trials("community", 1, "2d", log, _EMPTY | {"step": "1h"})
-        variants, horizon, futures = _variants([3]), "@horizon_h=4", "@futures=2"
+        variants = _variants([3])
+        horizon = "@horizon_h=4"
+        futures = "@n_scenarios=2"
     else:
         trials = Trials("community", 8, "2d", log, _EMPTY)
-        variants, horizon, futures = _variants([1, 2, 3, 4]), "", ""
+        variants = _variants([1, 2, 3, 4])
+        horizon = ""
+        futures = ""
     mpc = f"mpc{horizon}"
     runs = {variant: trials.play(variant, mpc, variant=variant) for variant in variants}
     stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}")

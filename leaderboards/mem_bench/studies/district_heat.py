@@ -7,7 +7,9 @@ from mem_bench.studies.findings import Finding, Section, Study, change, table_of
 from mem_bench.studies.trials import Log, Runs, Trials
 
 _PAPER_EXTRA = change(22_368, 20_765)
-_RULE, _MPC, _EXTRA = "three-step rule", "mpc", "Cost above mpc (%)"
+_RULE = "three-step rule"
+_MPC = "mpc"
+_EXTRA = "Cost above mpc (%)"
 _CONTROLLERS = {_RULE: "heuristic@rule=three-step", "heuristic": "heuristic", _MPC: "mpc"}
 _FORECASTS = {"exact forecasts": True, "forecast error": False}
 
@@ -31,7 +33,8 @@ def run(quick: bool, log: Log) -> Study:
     episodes, length = (1, "2d") if quick else (16, "7d")
     trials = Trials("district-heat", episodes, length, log, {"devices.steam.outage": None})
     rows: dict[str, dict[str, float]] = {}
-    extras, findings = {}, []
+    extras = {}
+    findings = []
     for forecasts, is_exact in _FORECASTS.items():
         runs = {
             name: trials.play(f"{name}, {forecasts}", text, {"perfect_forecasts": is_exact})
@@ -45,7 +48,8 @@ def run(quick: bool, log: Log) -> Study:
             f"The rule's cost above MPC, {forecasts} (%)", rows[f"{_RULE}, {forecasts}"][_EXTRA]
         )
         findings.append(finding._replace(paper=_PAPER_EXTRA) if is_exact else finding)
-    table, ledger = table_of("Case", rows), runs[_MPC].ledger
+    table = table_of("Case", rows)
+    ledger = runs[_MPC].ledger
     exact, erring = (rows[f"{_MPC}, {each}"]["Cost (EUR/day)"] for each in _FORECASTS)
     findings.append(Finding("What forecast error adds to MPC's cost (%)", change(erring, exact)))
     demand_mw = ledger["town.demand_kw"].groupby("episode").mean() / 1000

@@ -17,7 +17,10 @@ _NO_LIMITS: dict[str, Any] = {"network.overload_cost": 0, "network.voltage_cost"
 _NO_RESERVE = {"market.reserve": None}
 # The paper has no largest offer, and the scenario's would bind before the network does.
 _ANY_OFFER = {"market.reserve.max_kw": 4000}
-_FREE, _LIMITS, _RESERVE, _BOTH = "CS0 neither", "CS1 limits", "CS2 reserve", "CS3 both"
+_FREE = "CS0 neither"
+_LIMITS = "CS1 limits"
+_RESERVE = "CS2 reserve"
+_BOTH = "CS3 both"
 _CASES: dict[str, dict[str, Any]] = {
     _FREE: _NO_LIMITS | _NO_RESERVE,
     _LIMITS: _NO_RESERVE,
@@ -33,12 +36,11 @@ _CASH_FLOWS = {
     "Reserve": ("reserve", "reserve_penalty"),
     "Stored energy": ("stored_energy",),
 }
-_HELD, _VOLTAGE, _LOADING = (
-    "Reserve held (kW)",
-    "Lowest voltage (p.u.)",
-    "Highest current (% of rating)",
-)
-_DEVIATION, _OUTSIDE = "Mean deviation from 21 °C", "Largest excursion from comfort (°C)"
+_HELD = "Reserve held (kW)"
+_VOLTAGE = "Lowest voltage (p.u.)"
+_LOADING = "Highest current (% of rating)"
+_DEVIATION = "Mean deviation from 21 °C"
+_OUTSIDE = "Largest excursion from comfort (°C)"
 _SET_POINT_C = 21.0
 
 
@@ -65,7 +67,8 @@ def _cash_row(runs: Runs) -> dict[str, float]:
     def earned(items: tuple[str, ...]) -> float:
         return -daily(runs.later_days, runs.scenario, *(f"cost.{item}" for item in items))
 
-    row, total = {name: earned(items) for name, items in _CASH_FLOWS.items()}, earned(COST_ITEMS)
+    row = {name: earned(items) for name, items in _CASH_FLOWS.items()}
+    total = earned(COST_ITEMS)
     return row | {"Other": total - sum(row.values()), "Total": total, "Gap (%)": runs.gap}
 
 
@@ -117,7 +120,8 @@ def _network_section(controller: str, runs: dict[str, Runs]) -> Section:
         "all episodes": [rows[name][_HELD] for name in (_BOTH, _RESERVE)],
         "most congested episode": [shown[name][_HELD].mean() for name in (_BOTH, _RESERVE)],
     }
-    scenario, times = runs[_BOTH].scenario, shown[_BOTH].index.get_level_values("time")
+    scenario = runs[_BOTH].scenario
+    times = shown[_BOTH].index.get_level_values("time")
     hours = pd.Index(
         scenario.step_h * np.arange(len(times)), name=f"Hours from {times[0]:%Y-%m-%d %H:%M} UTC"
     )
@@ -161,7 +165,7 @@ def run(quick: bool, log: Log) -> Study:
         {name: trials.play(f"{name}, {text}", text, changes) for name, changes in _CASES.items()}
         for text in ("oracle@node_limit=0", f"mpc{horizon}")
     )
-    futures = "@futures=2" if quick else ""
+    futures = "@n_scenarios=2" if quick else ""
     stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}", _ANY_OFFER)
     sections = [
         _cash_section(oracle),

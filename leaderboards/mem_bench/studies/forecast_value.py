@@ -19,7 +19,7 @@ _EXTRA = "Extra cost (%)"
 
 
 @dataclass(frozen=True)
-class Forecast:
+class ForecastTrial:
     """A series to forecast, and what the paper reports of it."""
 
     series: str
@@ -36,7 +36,8 @@ class _Witness(Controller):
 
     def __init__(self, forecaster: str, series: str) -> None:
         self._planner = make_controller("day-ahead")
-        self._forecasting, self._series = Forecasting(forecaster, series), series
+        self._forecasting = Forecasting(forecaster, series)
+        self._series = series
         self.forecasts: list[float] = []
 
     def reset(self, scenario: Scenario) -> None:
@@ -54,10 +55,11 @@ class _Witness(Controller):
 
 
 def forecaster_section(
-    trials: Trials, forecast: Forecast, forecasters: Sequence[str], exact: Runs
+    trials: Trials, forecast: ForecastTrial, forecasters: Sequence[str], exact: Runs
 ) -> Section:
     """`exact` is the day-ahead controller with exact forecasts."""
-    rows, error = {}, f"RMSE ({forecast.unit})"
+    rows = {}
+    error = f"RMSE ({forecast.unit})"
     for name in forecasters:
         witness = _Witness(name, forecast.series)
         runs = trials.play(f"{forecast.label} by {name}", witness, EXACT)

@@ -7,14 +7,19 @@ import pandas as pd
 from mem_bench.studies import plots
 from mem_bench.studies.findings import Finding, Section, Study, change, table_of
 from mem_bench.studies.trials import Log, Runs, Trials
-from mem_controllers.mpc.day_ahead import DayAhead
+from mem_controllers.mpc.day_ahead import DayAheadMPC
 from mem_controllers.mpc.heat_first import HeatFirst
 
-_BASE, _NO_STORAGE, _NO_LIMITS, _DECOUPLED = "Base", "No storage", "No line limits", "Decoupled"
+_BASE = "Base"
+_NO_STORAGE = "No storage"
+_NO_LIMITS = "No line limits"
+_DECOUPLED = "Decoupled"
 # The paper's Table 6.
 _PAPER_COST_CHANGE = {_NO_STORAGE: 1.34, _NO_LIMITS: -3.27, _DECOUPLED: 11.02}
 _PAPER_CO2_T = {_BASE: 7083, _NO_STORAGE: 7188, _NO_LIMITS: 6974, _DECOUPLED: 7674}
-_COST, _CO2, _HEAT = "Change in cost (%)", "CO₂ (t/day)", "Dissipated heat (MWh/day)"
+_COST = "Change in cost (%)"
+_CO2 = "CO₂ (t/day)"
+_HEAT = "Dissipated heat (MWh/day)"
 _CHANGES = {
     "perfect_forecasts": True,
     # Boiler heat costs more than stored heat is valued at, so half a store would be a daily gift.
@@ -26,7 +31,7 @@ _CHANGES = {
 
 
 @dataclass
-class _HeatFirstDay(DayAhead, HeatFirst):
+class _HeatFirstDay(DayAheadMPC, HeatFirst):
     """Each operator solves the whole day once, as the oracle does for both together."""
 
 
@@ -51,7 +56,9 @@ def run(quick: bool, log: Log) -> Study:
     trials = Trials("grid30", episodes, f"{hours}h", log, _CHANGES)
     gap = 1e-3
     oracle = f"oracle@gap={gap}"
-    decoupled = _HeatFirstDay(horizon_h=hours, caution=0, exact=True, gap=gap, time_limit_s=600)
+    decoupled = _HeatFirstDay(
+        horizon_h=hours, safety_margin=0, exact=True, gap=gap, time_limit_s=600
+    )
     no_stores = {"devices.store_1.count": 0, "devices.store_2.count": 0}
     runs = {
         _BASE: trials.play(_BASE, oracle),

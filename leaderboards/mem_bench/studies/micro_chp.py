@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from mem_bench.cases import open_case
-from mem_bench.sizing import DEFAULT_COSTS, find_sizes
+from mem_bench.execution.cases import open_case
 from mem_bench.studies import plots
 from mem_bench.studies.findings import Finding, Section, change, percent, table_of
+from mem_bench.studies.sizing import DEFAULT_COSTS, find_sizes
 from mem_bench.studies.trials import Runs, Trials
 from mem_env import load_scenario
 
@@ -49,7 +49,8 @@ def _curve_of(technology: Technology) -> dict[str, Any]:
 
 
 def sizing_section(trials: Trials, names: Sequence[str]) -> Section:
-    rows, paper_emissions = {}, []
+    rows = {}
+    paper_emissions = []
     for name in names:
         technology = TECHNOLOGIES[name]
         for index, (batteries, changes) in enumerate(_BATTERIES.items()):

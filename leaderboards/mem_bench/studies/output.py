@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from mem_bench.records import write_atomically
+from mem_bench.report.tables import number
 from mem_bench.report.templates import render_page
+from mem_bench.results.records import write_atomically
 from mem_bench.studies.findings import Study
-from mem_bench.tables import number
 
 
 def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mem_bench.cases import Recipe, open_case
-from mem_bench.episode import Outcome, run_episode
-from mem_bench.scoring import score_difference
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.episode import Outcome, run_episode
+from mem_bench.results.scoring import score_difference
 from mem_bench.studies.findings import Section, Study, percent
 from mem_env import Scenario
 from mem_env.envs.episodes import open_site

@@ -1,0 +1,126 @@
+"""`mem-bench run`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich import progress
+
+from mem_bench.cli.options import Changes, Variant, parse_changes
+from mem_bench.execution import runner
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.specs import enter
+from mem_bench.execution.verification import Verdict, check_bounds
+from mem_bench.report import tables
+from mem_bench.report.page import write_report
+from mem_bench.results.board import Results
+from mem_bench.results.folder import REPORT, TABLE
+from mem_bench.terminal import error_console, say
+from mem_env.errors import InputError
+
+
+def command(
+    scenario: Annotated[
+        list[str],
+        typer.Option(metavar="NAME|FILE", help="A shipped scenario or a file. May be repeated."),
+    ],
+    controllers: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help="Baselines, module:Class or saved models, each with any @key=value settings. "
+            "[default: heuristic,mpc,oracle]",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The split's first N. [default: as in the folder, or 12]"),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The result folder. A rerun adds what is missing.")
+    ] = Path("runs/latest"),
+    variant: Variant = None,
+    changes: Changes = None,
+    split: Annotated[str, typer.Option(help="train, validation or test.")] = "test",
+    length: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Of an episode, like 48h or 365d.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Local worker processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="An episode that takes longer fails. [default: an hour per simulated week]",
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool,
+        typer.Option(
+            "--overwrite", help="Replace results whose scenario or controller has changed since."
+        ),
+    ] = False,
+) -> None:
+    """Run controllers on scenarios, and write results.csv and report.html."""
+    specs = [enter(text) for text in _listed(controllers or ["heuristic,mpc,oracle"])]
+    if not specs:
+        raise InputError("--controllers names none. See them with: mem-bench list")
+    files = [name for name in scenario if Path(name).is_file()]
+    sources = _listed([name for name in scenario if name not in files]) + files
+    if not sources:
+        raise InputError("--scenario names none. See them with: mem-bench list")
+    overrides = parse_changes(changes)
+    out = out.expanduser()
+    cases = [open_case(Recipe(each, variant, overrides, split, length)) for each in sources]
+    bar = progress.Progress(
+        progress.TextColumn("Episodes"),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        console=error_console,
+    )
+    line = bar.add_task("", total=None)
+
+    def show(done: int, total: int) -> None:
+        if total and error_console.is_terminal:
+            bar.update(line, completed=done, total=total)
+            bar.start()
+        elif done and 10 * done // total > 10 * (done - 1) // total:
+            say(f"{done} of {total} episodes done", stderr=True)  # A log gets a line per tenth.
+
+    options = runner.Options(episodes, jobs, scheduler, timeout, overwrite, show)
+    try:
+        try:
+            boards = runner.run(cases, specs, options, out)
+        finally:
+            if bar.live.is_started:
+                bar.stop()
+    except KeyboardInterrupt:
+        say(f"Stopped. Finished episodes are kept in {out}; run again to resume.", stderr=True)
+        raise typer.Exit(130) from None
+    ours = [results for results in boards if results.name in {case.name for case in cases}]
+    verdict = Verdict()
+    for results in ours:
+        tables.print_ranking(results)
+        check_bounds(results, verdict)
+    for remark in [*verdict.problems, *verdict.notes]:
+        say(remark, "yellow")
+    write_report(out / REPORT, boards, cases)
+    say(f"\nResults: {out / TABLE}\nReport:  {out / REPORT}")
+    names = {spec.name for spec in specs}
+    if verdict.undercuts or any(_has_failures(results, names) for results in ours):
+        raise typer.Exit(1)
+
+
+def _listed(texts: list[str]) -> list[str]:
+    """Split at commas, except those in a setting's [list]."""
+    parts = (part.strip() for text in texts for part in re.split(r",(?![^\[]*\])", text))
+    return list(dict.fromkeys(filter(None, parts)))
+
+
+def _has_failures(results: Results, names: set[str]) -> bool:
+    needed = names | {"heuristic", results.entry.bound_from}
+    return any(each.error for (name, _), each in results.records.items() if name in needed)

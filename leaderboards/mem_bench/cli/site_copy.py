@@ -1,0 +1,122 @@
+"""A commented copy of a scenario, with its data, in a folder of its own."""
+
+import gzip
+import shutil
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel
+from tomlkit.items import InlineTable, Item, Table
+
+import mem_data
+from mem_bench.report.key_reference import (
+    SCHEMA_FILE,
+    has_names,
+    inner_tables,
+    json_schema,
+    keys_of,
+    meaning,
+)
+from mem_env import InputError, Scenario
+from mem_env.scenario.problems import type_tag
+from mem_env.scenario.schema import ScenarioFile
+from mem_env.timeseries.decoding import decode_text
+
+SCENARIO_FILE = "site.toml"
+_WIDTH = 100
+
+
+def copy_scenario(scenario: Scenario, folder: Path) -> Path:
+    """Returns the new scenario file. No file that exists is touched."""
+    source = Path(scenario.source)
+    lines = decode_text(source.read_bytes(), source).splitlines()
+    document = tomlkit.parse("".join(f"{x}\n" for x in lines if not x.startswith("#:schema")))
+    document["name"] = folder.resolve().name or scenario.name
+    copies = _point_at_copies(document, scenario.folder)
+    if source in mem_data.scenario_files().values():
+        copies |= dict.fromkeys(_credits(), "data/SOURCES.md")
+    _comment(document, ScenarioFile, set())
+    texts = {
+        SCHEMA_FILE: json_schema(),
+        SCENARIO_FILE: f"#:schema ./{SCHEMA_FILE}\n\n{document.as_string()}",
+    }
+    if taken := [name for name in [*texts, *copies.values()] if (folder / name).exists()]:
+        raise InputError(f"{folder}: already holds {', '.join(taken)}. Choose another folder.")
+    if missing := [str(path) for path in copies if not path.is_file()]:
+        raise InputError(f"{source}: series: there is no file {', '.join(missing)}.")
+    (folder / "data" if copies else folder).mkdir(parents=True, exist_ok=True)
+    for path, name in copies.items():
+        # Unpacked, so that a spreadsheet opens it.
+        opener: Any = gzip.open if path.suffix == ".gz" else open
+        with opener(path, "rb") as original, (folder / name).open("xb") as copy:
+            shutil.copyfileobj(original, copy)
+    for name, text in texts.items():
+        with (folder / name).open("x", encoding="utf-8") as file:
+            file.write(text)
+    return folder / SCENARIO_FILE
+
+
+def _credits() -> Iterator[Path]:
+    """The wheel has the file inside the package, and a checkout beside it."""
+    package = Path(mem_data.__file__).parent
+    yield from [
+        x / "SOURCES.md" for x in (package, package.parent) if (x / "SOURCES.md").is_file()
+    ][:1]
+
+
+def _point_at_copies(document: Any, origin: Path) -> dict[Path, str]:
+    copies: dict[Path, str] = {}
+    for tables in [document, *document.get("variants", {}).values()]:
+        for entry in tables.get("series", {}).values():
+            if "file" not in entry:
+                continue
+            path = (origin / entry["file"].replace("\\", "/")).resolve()
+            name = path.name.removesuffix(".gz")
+            while path not in copies and f"data/{name}".lower() in map(str.lower, copies.values()):
+                name = f"{len(copies)}-{name}"
+            entry["file"] = copies.setdefault(path, f"data/{name}")
+    return copies
+
+
+def _remark(item: Any, text: str, indent: int = 0) -> None:
+    """Put a comment after a value or a heading, unless its author has."""
+    if isinstance(item, Item) and text and not item.trivia.comment:
+        first, *more = text.split("\n")
+        lines = textwrap.wrap(first, max(_WIDTH - indent - 4, 50)) or [""]
+        lines = [f"{' ' * (indent + 2) * bool(i)}# {line}" for i, line in enumerate(lines)]
+        item.trivia.comment_ws = "  "
+        item.trivia.comment = "\n".join([*lines, *(f"# {line}" for line in more)])
+
+
+def _kind(entry: Any, tables: list[type[BaseModel]]) -> type[BaseModel]:
+    return next(table for table in tables if type_tag(table) == entry.get("type"))
+
+
+def _comment(content: Any, table: type[BaseModel], explained: set[Any]) -> None:
+    """Keys within braces cannot carry comments, so their section's heading lists them."""
+    for key, field in keys_of(table).items():
+        if key not in content:
+            continue
+        item = content.item(key) if hasattr(content, "item") else content[key]
+        tables = inner_tables(field)
+        text = meaning(field)
+        entries = list(item.values()) if tables and has_names(field) else [item] if tables else []
+        legend: dict[str, str] = {}
+        for entry in entries:
+            kind = _kind(entry, tables)
+            if not isinstance(entry, InlineTable):
+                _comment(entry, kind, explained)
+            elif entry is not item:
+                legend |= {k: meaning(f) for k, f in keys_of(kind).items() if k in entry}
+        if key == "type" and table not in explained:
+            text = " ".join((table.__doc__ or "").split())
+            explained.add(table)
+        for name, line in legend.items():
+            text += "\n" + textwrap.fill(f"{name}: {line}", _WIDTH - 2, subsequent_indent="  ")
+        if isinstance(item, Table):
+            _remark(item, text, len(item.display_name or key) + 2)
+        elif isinstance(item, Item):
+            _remark(item, text, len(f"{key} = {item.as_string()}".splitlines()[-1]))

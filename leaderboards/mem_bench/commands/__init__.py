@@ -1,1 +1,0 @@
-"""One module per command of `mem-bench`, each with a function `command`."""

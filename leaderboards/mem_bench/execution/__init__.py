@@ -1,0 +1,1 @@
+"""Runs controllers on episodes, here or in workers, and replays what they did."""

@@ -1,0 +1,102 @@
+"""A scenario as it is benchmarked, and the recipe from which anyone can build it again."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from mem_env import InputError, InputWarning, Scenario, load_scenario
+from mem_env.envs.episodes import ScenarioLike, open_site
+from mem_env.errors import suggest
+from mem_env.scenario.schema import DAY, SPLITS
+from mem_env.simulation.compiler import build_plant
+from mem_env.simulation.site import Site
+from mem_env.simulation.timeline import Episode
+from mem_env.timeseries.source import open_series
+
+
+@dataclass(frozen=True)
+class Recipe:
+    scenario: ScenarioLike
+    variant: str | Sequence[str] | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    split: str = "test"
+    length: str | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    recipe: Recipe
+    site: Site
+    note: str = ""
+    """What a reader of the results must know about the episodes."""
+
+    @property
+    def name(self) -> str:
+        return self.site.scenario.name
+
+    @property
+    def episodes(self) -> list[Episode]:
+        return self.site.timeline.episodes(self.recipe.split)
+
+
+def open_case(recipe: Recipe) -> Case:
+    """Bids are always the controller's, so that all controllers compare."""
+    if recipe.split not in SPLITS:
+        raise InputError(f"There is no split {recipe.split!r}. {suggest(recipe.split, SPLITS)}")
+    given = recipe.scenario
+    if isinstance(given, Site):
+        is_ready = not (recipe.variant or recipe.overrides or recipe.length)
+        if is_ready and given.scenario.bids == "agent":
+            return Case(recipe, given)
+        given = given.scenario
+    overrides = {**recipe.overrides, "bids": "agent"}
+    scenario = load_scenario(given, variant=recipe.variant, overrides=overrides)
+    if recipe.length is None:
+        return Case(recipe, Site(scenario))
+    longer = load_scenario(scenario, overrides={"episodes.length": recipe.length})
+    length = longer.episodes.length
+    ranges = getattr(scenario.episodes, recipe.split)
+    if any(end - start >= length for start, end in ranges):
+        return Case(recipe, Site(longer))
+    return _over_all_data(recipe, Site(scenario), length)
+
+
+def _over_all_data(recipe: Recipe, usual: Site, asked: timedelta) -> Case:
+    scenario = usual.scenario
+    start, end = _widest_range(scenario, asked)
+    length = min(asked, end - start)
+    episodes = {split: [] for split in SPLITS} | {recipe.split: [[start, end]], "length": length}
+    site = open_site(scenario, overrides={"episodes": episodes})
+    # A trained policy must see observations on the scale that it was trained on.
+    site.timeline.centres = usual.timeline.centres
+    site.timeline.scales = usual.timeline.scales
+    site.plant, site.observations = build_plant(site.layout, site.timeline)
+    note = (
+        f"No {recipe.split} range is {recipe.length} long, so episodes run over all the data, "
+        f"from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
+    )
+    note += f", which is only {length / DAY:g} days." if length < asked else "."
+    if scenario.episodes.train:
+        note += " They overlap the training data."
+    warnings.warn(f"{scenario.name}: {note}", InputWarning, stacklevel=2)
+    return Case(recipe, site, note)
+
+
+def _widest_range(scenario: Scenario, length: timedelta) -> tuple[datetime, datetime]:
+    """The span of all splits, widened by whole days towards `length` where there is data."""
+    first, last = scenario.span
+    missing = max(-((last - first - length) // DAY), 0)
+    before = after = missing
+    for name in scenario.series_names:
+        if missing and name in scenario.file.series:
+            series = open_series(scenario.file.series[name], scenario.folder)
+            start, end = series.usable_span(pd.Timestamp(first), pd.Timestamp(last))
+            before = min(before, (first - start) // DAY)
+            after = min(after, (end - last) // DAY)
+    return first - min(before, missing - after) * DAY, last + after * DAY

@@ -1,0 +1,101 @@
+"""Score one controller from Python."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.runner import Options, run
+from mem_bench.execution.specs import enter
+from mem_bench.execution.verification import Verdict, check_bounds
+from mem_bench.results.board import HEURISTIC
+from mem_bench.results.scoring import score_difference, summarise
+from mem_env import InputError, InputWarning, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """If any episode failed, the score and all figures of the summary are NaN."""
+
+    score: float
+    """On summed costs: 0 is the heuristic, and 1 the oracle's bound."""
+    interval: tuple[float, float]
+    """The score's 95% bootstrap interval over episodes. NaN for a single episode."""
+    summary: pd.Series = field(repr=False)
+    """Means per episode of the cost, the bound and the ledger's totals."""
+    episodes: pd.DataFrame = field(repr=False)
+    """A row per episode, as in `results.csv`."""
+    _fingerprint: str = field(repr=False)
+
+    def lead_over(self, other: Evaluation) -> tuple[float, float, float]:
+        """This score minus that of `other`, and the ends of its paired 95% interval."""
+        own = self.episodes
+        if self._fingerprint != other._fingerprint or not own.start.equals(other.episodes.start):
+            raise InputError("Only evaluations on the same scenario and episodes compare.")
+        return score_difference(own.cost, other.episodes.cost, own.heuristic_cost, own.bound)
+
+
+def evaluate(
+    controller: Any,
+    scenario: str | PathLike[str] | Scenario,
+    episodes: int | None = None,
+    *,
+    split: str = "test",
+    variant: str | Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    length: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float | None = None,
+    out: str | PathLike[str] | None = None,
+    name: str | None = None,
+    overwrite: bool = False,
+) -> Evaluation:
+    """Score a controller on the first fixed episodes of a split.
+
+    It runs in this process, unless `jobs`, `scheduler` or `timeout_s` is given.
+
+    Args:
+        controller: A text as on the command line, an object with `reset(scenario)` and `act(view)`,
+            a Stable-Baselines3 model, or a function from observation to action.
+        scenario: A shipped scenario's name, a file, or the result of `load_scenario`.
+        episodes: How many. By default 12, or as many as `out` holds.
+        split: `"train"`, `"validation"` or `"test"`.
+        variant: Variants of the scenario, applied in order.
+        overrides: Values of the scenario, by dotted key.
+        length: The length of an episode, like `"48h"`.
+        jobs: The number of local worker processes.
+        scheduler: The address of a Dask cluster.
+        timeout_s: An episode that takes longer fails.
+        out: A result folder to add the results to.
+        name: The controller's name there.
+        overwrite: Replace results there whose scenario or controller has changed.
+    """
+    spec = enter(controller, name)
+    options = Options(episodes, jobs, scheduler, timeout_s, overwrite)
+    case = open_case(Recipe(scenario, variant, overrides or {}, split, length))
+    boards = run([case], [spec], options, None if out is None else Path(out))
+    results = next(each for each in boards if each.name == case.name)
+    for (who, number), record in sorted(results.records.items()):
+        if record.error and who in (spec.name, HEURISTIC, results.entry.bound_from):
+            cause = f"{who} failed in episode {number}, so there is no score"
+            warnings.warn(f"{cause}: {record.traceback or record.error}", InputWarning, 2)
+            break
+    verdict = Verdict()
+    check_bounds(results, verdict, [spec.name, HEURISTIC, results.entry.bound_from])
+    for remark in [*results.fallback_notes([spec.name]), *verdict.undercuts]:
+        warnings.warn(remark, InputWarning, stacklevel=2)
+    table = results.table([spec.name])
+    if verdict.undercuts:
+        table[["bound", "score"]] = math.nan
+    summary = summarise(table).iloc[0].drop("rank")
+    interval = float(summary.score_low), float(summary.score_high)
+    return Evaluation(float(summary.score), interval, summary, table, case.site.fingerprint)

@@ -1,0 +1,147 @@
+"""A controller as it enters a benchmark: its name, how to make it, and a hash of what it is."""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import sys
+import uuid
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from mem_bench.execution.episode import as_controller
+from mem_bench.execution.provenance import source_hash
+from mem_controllers.learning.sb3_controller import SB3Controller
+from mem_controllers.registry import BASELINES, parse_controller
+from mem_env import InputError, Scenario
+
+ORACLE = "oracle"
+
+
+@dataclass(frozen=True)
+class ControllerSpec:
+    name: str
+    source: Any
+    """A controller's text on the command line, a controller, or a pickle made in this run."""
+
+    @property
+    def text(self) -> str | None:
+        return self.source if isinstance(self.source, str) else None
+
+    @property
+    def baseline(self) -> str | None:
+        """The baseline's name without its settings, or None for a user's controller."""
+        kind = parse_controller(self.text)[0] if self.text else None
+        return kind if kind in BASELINES else None
+
+    @property
+    def version(self) -> int | None:
+        return BASELINES[self.baseline].version if self.baseline else None
+
+    @property
+    def public_text(self) -> str | None:
+        return self.text and _without_absolute_paths(self.text)
+
+    def make(self) -> Any:
+        source = self.source
+        return pickle.loads(source) if isinstance(source, bytes) else as_controller(source)
+
+    def check(self, scenarios: Iterable[Scenario] = ()) -> None:
+        """Refuse a wrong name or setting, or a saved model that does not fit, before any work."""
+        try:
+            controller = self.make()
+            is_saved = self.text and Path(parse_controller(self.text)[0]).exists()
+            is_saved = is_saved or isinstance(controller, SB3Controller)
+            # The episodes will repeat any warning.
+            with warnings.catch_warnings(action="ignore"):
+                for scenario in scenarios if is_saved and not self.baseline else ():
+                    controller.reset(scenario)
+        except (InputError, ModuleNotFoundError):
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"Controller {self.name!r} cannot be made ({cause}).") from error
+
+    def _own_file(self) -> Path | None:
+        """The saved model, or the module that `module:Class` names."""
+        if self.text is None or self.baseline:
+            return None
+        target = parse_controller(self.text)[0]
+        if Path(target).exists():
+            return Path(target)
+        file = getattr(self._own_module(), "__file__", None)
+        return Path(file) if file else None
+
+    def _own_module(self) -> Any:
+        name = parse_controller(self.text or "")[0].partition(":")[0]
+        return sys.modules.get(name.removesuffix(".py").replace("/", "."))
+
+    def content_hash(self) -> str:
+        """Call `check` first, which imports a user's module."""
+        if self.baseline:
+            return source_hash()
+        digest = hashlib.sha256()
+        if path := self._own_file():
+            for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+                digest.update(file.read_bytes() if file.is_file() else b"")
+            return digest.hexdigest()
+        try:
+            digest.update(self.pickled().source)
+        except InputError:
+            digest.update(uuid.uuid4().bytes)
+        return digest.hexdigest()
+
+    def pickled(self) -> ControllerSpec:
+        """For a worker that has mem-env, but none of the user's files."""
+        if self.baseline or isinstance(self.source, bytes):
+            return self
+        controller = self.make()
+        module = self._own_module()
+        if module:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return replace(self, source=cloudpickle.dumps(controller))
+        except Exception as error:
+            raise InputError(
+                f"Controller {self.name!r} cannot be sent to a worker ({error}). "
+                "Open files, locks and solvers in reset(), not before."
+            ) from error
+        finally:
+            if module:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _without_absolute_paths(text: str) -> str:
+    """A file goes by its path from the current folder, or else by its name and a short hash."""
+
+    def shortened(part: str) -> str:
+        key, equals, value = part.rpartition("=")
+        path = Path(value.strip("'\""))
+        if not path.is_absolute():
+            return part
+        if path.is_relative_to(Path.cwd()):
+            return key + equals + path.relative_to(Path.cwd()).as_posix()
+        return f"{key}{equals}{path.name}~{hashlib.sha256(value.encode()).hexdigest()[:6]}"
+
+    return "@".join(map(shortened, text.split("@")))
+
+
+def enter(controller: Any, name: str | None = None) -> ControllerSpec:
+    if isinstance(controller, Path):
+        controller = str(controller)
+    if isinstance(controller, str):
+        controller = controller.strip()
+        default = _without_absolute_paths(controller)
+    else:
+        default = getattr(controller, "__name__", type(controller).__name__).strip("<>")
+    spec = ControllerSpec(name or default, controller)
+    if spec.name != spec.public_text and spec.name.partition("@")[0] in BASELINES:
+        if name:
+            raise InputError(f"The name {name!r} belongs to a baseline. Choose another.")
+        return replace(spec, name=f"my-{default}")
+    return spec

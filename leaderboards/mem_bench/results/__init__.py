@@ -1,0 +1,1 @@
+"""What is stored of a run, and the scores that follow from it."""

@@ -1,0 +1,63 @@
+"""The contents of `run.json`: what a result folder holds, and where its scenarios come from."""
+
+from datetime import datetime
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from mem_bench.results.records import Stored
+from mem_controllers.registry import BASELINES, parse_controller
+
+FORMAT = 1
+
+
+class ControllerEntry(Stored):
+    text: str | None = None
+    """As on the command line, settings included. None for an object from Python."""
+    sha256: str
+    """Of the baselines' source, or of the user's module or saved model."""
+    version: int | None = None
+    """Of a baseline. It alone says whether its results are stale, and `sha256` does not."""
+    versions: dict[str, str]
+    """Of Python and the libraries."""
+    is_listed: bool = True
+    """False if it only ran because the score needs it."""
+
+    @model_validator(mode="after")
+    def _date_the_first_release(self) -> Self:
+        """That release recorded no versions."""
+        if self.version is None and parse_controller(self.text or "")[0] in BASELINES:
+            self.version = 1
+        return self
+
+
+class EpisodeEntry(Stored):
+    start: datetime
+    key: int
+
+
+class Origin(Stored):
+    shipped: str | None = None
+    paths: list[str] = []  # noqa: RUF012
+    """Of a user's file: the way to it from the result folder."""
+    variant: str | list[str] | None = None
+    overrides: dict[str, Any] = {}  # noqa: RUF012
+    length: str | None = None
+
+
+class ScenarioEntry(Stored):
+    origin: Origin
+    fingerprint: str
+    currency: str
+    split: str
+    length_h: float
+    note: str = ""
+    episodes: list[EpisodeEntry] = Field(min_length=1)
+    bound_from: str
+    """The oracle, with any settings, that gives the bound."""
+    controllers: dict[str, ControllerEntry]
+
+
+class Manifest(Stored):
+    format: int
+    scenarios: dict[str, ScenarioEntry]

@@ -1,1 +1,0 @@
-"""Help in describing a site: copies to start from, checks, drawings and the key reference."""
