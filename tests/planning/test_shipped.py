@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from mem_bench.episode import run_episode
+from mem_bench.execution.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.base import as_action
 from mem_controllers.optimization.formulation.horizon import horizon_from

@@ -3,16 +3,17 @@
 from dataclasses import dataclass, replace
 
 from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.mpc.settings import NonNegative, Positive
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_env import View
 
 
 @dataclass
-class DayAhead(MPC):
+class DayAheadMPC(MPC):
     """It plans as the episode starts and then at each gate, or each midnight without a market."""
 
-    horizon_h: float = 36.0
-    caution: float = 2.5
+    horizon_h: Positive = 36.0
+    safety_margin: NonNegative = 2.5
     """Forecasts a day old are about this much worse than those of the coming step."""
 
     def _is_time_to_plan(self, view: View) -> bool:
@@ -27,5 +28,5 @@ class DayAhead(MPC):
     def _played_steps(self) -> int:
         return self.scenario.steps_per_day
 
-    def _whole_steps(self, shape: ProblemStructure) -> int:
+    def _integer_steps(self, shape: ProblemStructure) -> int:
         return shape.steps

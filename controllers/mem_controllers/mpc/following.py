@@ -15,7 +15,8 @@ def follow(plan: Plan, index: int, view: View) -> dict[str, Any]:
     setpoints: dict[str, Any] = {name: values[index] for name, values in plan.setpoints.items()}
     if not view.at_gate:
         return setpoints
-    per_hour, midnight = scenario.steps_in(1), scenario.steps_per_day - view.step_of_day
+    per_hour = scenario.steps_in(1)
+    midnight = scenario.steps_per_day - view.step_of_day
     # Hours that the plan does not reach keep their baseline.
     nominations = view.nominated_kw[midnight::per_hour][:24].copy()
     planned = plan.values[NOMINATION][index + midnight :: per_hour][:24]

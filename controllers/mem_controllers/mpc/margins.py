@@ -9,13 +9,16 @@ from mem_controllers.optimization.formulation.horizon import Array, HorizonData,
 from mem_env.primitives import Demand, FlexibleDemand, Signal, Source, ThermalMass
 
 # In standard deviations. A zone's margin guards against unserved energy and missed calls.
-_ZONE_DEVIATIONS, _NETWORK_DEVIATIONS, _COMFORT_DEVIATIONS = 3.0, 2.5, 2.5
+_ZONE_DEVIATIONS = 3.0
+_NETWORK_DEVIATIONS = 2.5
+_COMFORT_DEVIATIONS = 2.5
 _SHED_SHARE = 0.01
 
 
 def _error(horizon: HorizonData, signal: Signal) -> Any:
     """The standard deviation that the signal's forecast will have once a step is the coming one."""
-    scenario, name = horizon.scenario, str(signal.series)
+    scenario = horizon.scenario
+    name = str(signal.series)
     if (model := scenario.forecasts.get(name)) is None:
         return 0.0
     at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
@@ -24,7 +27,8 @@ def _error(horizon: HorizonData, signal: Signal) -> Any:
 
 
 def _temperature_error(horizon: HorizonData, house: ThermalMass) -> Any:
-    resistance, step_h = house.resistance_c_per_kw, horizon.scenario.step_h
+    resistance = house.resistance_c_per_kw
+    step_h = horizon.scenario.step_h
     solar = house.solar_aperture_m2 * _error(horizon, house.irradiance_kw_per_m2)
     settled = np.hypot(_error(horizon, house.outdoor_c), resistance * solar)
     return -math.expm1(-step_h / (resistance * house.capacitance_kwh_per_c)) * settled
@@ -35,9 +39,11 @@ def _errors_kw(horizon: HorizonData) -> dict[str, dict[str, Array]]:
     errors: dict[str, dict[str, Array]] = {}
     for device in horizon.scenario.primitives.values():
         if isinstance(device, Source):
-            signal, size = device.profile, device.capacity_kw
+            signal = device.profile
+            size = device.capacity_kw
         elif isinstance(device, Demand | FlexibleDemand):
-            signal, size = device.demand_kw, -1.0
+            signal = device.demand_kw
+            size = -1.0
         else:
             continue
         if np.ndim(error := _error(horizon, signal)):
@@ -46,9 +52,11 @@ def _errors_kw(horizon: HorizonData) -> dict[str, dict[str, Array]]:
     return errors
 
 
-def margins_for(horizon: HorizonData, caution: float) -> Margins:
+def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
     """Series err independently, so their variances add."""
-    scenario, errors, network = horizon.scenario, _errors_kw(horizon), horizon.scenario.network
+    scenario = horizon.scenario
+    errors = _errors_kw(horizon)
+    network = horizon.scenario.network
     zone_variance: dict[str, Any] = {}
     line_variance: Any = 0.0
     voltage_variance: Any = 0.0
@@ -61,12 +69,12 @@ def margins_for(horizon: HorizonData, caution: float) -> Margins:
                 line_variance += (network.ptdf @ by_bus) ** 2
                 voltage_variance += (network.voltage_rise.real @ by_bus) ** 2
     return Margins(
-        {zone: caution * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
-        caution * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
-        caution * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
+        {zone: safety_margin * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
+        safety_margin * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
+        safety_margin * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
         {
-            name: caution * _COMFORT_DEVIATIONS * _temperature_error(horizon, house)
+            name: safety_margin * _COMFORT_DEVIATIONS * _temperature_error(horizon, house)
             for name, house in scenario.primitives_of(ThermalMass).items()
         },
-        caution * _SHED_SHARE * bool(errors),
+        safety_margin * _SHED_SHARE * bool(errors),
     )

@@ -18,7 +18,8 @@ def reduce_backward(points: Array, keep: int) -> tuple[NDArray[np.int64], Array]
     Each round drops the point that leaves all dropped points closest to those kept. A dropped
     point's probability goes to the nearest one kept. Returns their indices and probabilities.
     """
-    distance, kept = cdist(points, points), np.arange(len(points))
+    distance = cdist(points, points)
+    kept = np.arange(len(points))
     while len(kept) > keep:
         order = np.argsort(distance[:, kept], axis=1, kind="stable")
         nearest, second = np.take_along_axis(distance[:, kept], order[:, :2], axis=1).T
@@ -41,10 +42,12 @@ class Futures:
 
     def horizons(self, expected: HorizonData, steps_on: int) -> list[HorizonData]:
         """The futures share the coming step, and their mean is the forecast."""
-        scenario, window = expected.scenario, slice(steps_on, steps_on + len(expected))
+        scenario = expected.scenario
+        window = slice(steps_on, steps_on + len(expected))
         series = {}
         for name, shocks in self.shocks.items():
-            model, values = scenario.forecasts[name], expected.series[name]
+            model = scenario.forecasts[name]
+            values = expected.series[name]
             ahead = shocks[:, window] - self.probabilities @ shocks[:, window]
             ahead[:, 0] = 0.0
             error = _errors(scenario, name, ahead)
@@ -69,7 +72,8 @@ def _errors(scenario: Scenario, name: str, shocks: Array) -> Array:
 
 
 def _published_steps(horizon: HorizonData, name: str) -> int:
-    scenario, now = horizon.scenario, int(horizon.step_of_day[0])
+    scenario = horizon.scenario
+    now = int(horizon.step_of_day[0])
     if scenario.day_ahead is None or name != scenario.published_series:
         return 0
     days = 1 + (now >= scenario.steps_in(scenario.day_ahead.publish_hour))

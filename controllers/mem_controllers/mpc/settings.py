@@ -1,28 +1,52 @@
-"""Checks of a planner's settings."""
+"""The types of a planner's settings, and their check."""
 
-import math
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from functools import cache
+from typing import Annotated, Any, get_args
+
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from mem_env import InputError
 
 
-def check(planner: Any, positive: str = "", shares: str = "", least_0: str = "") -> None:
-    """Each argument names numeric settings, separated by spaces. Others are checked by type."""
-    kinds: Any = (
-        (positive, "a number above 0", lambda x: isinstance(x, int | float) and 0 < x < math.inf),
-        (shares, "a number from 0 to 1", lambda x: isinstance(x, int | float) and 0 <= x <= 1),
-        (least_0, "a number from 0 up", lambda x: isinstance(x, int | float) and 0 <= x < math.inf),
-    )
-    rules: dict[str, Any] = {name: rule for names, *rule in kinds for name in names.split()}
+def _no_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+_Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_flag)]
+_Integer = Annotated[int, BeforeValidator(_no_flag)]
+# The text in each says what a setting must be.
+Positive = Annotated[_Number, Field(gt=0), "a number above 0"]
+NonNegative = Annotated[_Number, Field(ge=0), "a number from 0 up"]
+Share = Annotated[_Number, Field(ge=0, le=1), "a number from 0 to 1"]
+Integer = Annotated[_Integer, "a whole number"]
+Count = Annotated[_Integer, Field(ge=0, lt=2**31), "a whole number from 0 up"]
+Flag = Annotated[bool, Field(strict=True), "true or false"]
+Options = Annotated[dict[str, Any], "a table"]
+Function = Annotated[Callable[..., Any] | str, "a function, or module:function"]
+
+
+def _wording(annotation: Any) -> str:
+    if isinstance(annotation, str):
+        return annotation
+    return next(filter(None, map(_wording, get_args(annotation))), "")
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def check_settings(planner: Any) -> None:
+    """Check each field of a dataclass against its annotation, and convert it, as 1e3 to 1000."""
     for field in fields(planner):
         value = getattr(planner, field.name)
-        if field.type is bool:
-            rules[field.name] = ["true or false", lambda x: isinstance(x, bool)]
-        elif field.default_factory is dict:
-            rules[field.name] = ["a table", lambda x: isinstance(x, dict)]
-        if field.name in rules and not (value is None and field.default is None):
-            wording, holds = rules[field.name]
-            if not holds(value):
-                owner = type(planner).__name__
-                raise InputError(f"{owner}: {field.name} must be {wording}, not {value!r}.")
+        kind: Any = field.type
+        try:
+            setattr(planner, field.name, _adapter(kind).validate_python(value))
+        except ValidationError:
+            cause = f"{field.name} must be {_wording(kind) or 'text'}, not {value!r}"
+            raise InputError(f"{type(planner).__name__}: {cause}.") from None

@@ -14,13 +14,14 @@ from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import SiteModel, Values
 
 Indices = NDArray[np.int64]
-# Column and input numbers that stand for the constant 1.
-_NO_COLUMN, _NO_INPUT = -1, 0
+# Column and input program that stand for the constant 1.
+_NO_COLUMN = -1
+_NO_INPUT = 0
 ALWAYS = 0
 
 
 @dataclass
-class Numbers:
+class LinearProgram:
     """min cost·x + offset, with row_low ≤ matrix·x ≤ row_high and low ≤ x ≤ high. All scaled."""
 
     cost: Array
@@ -33,15 +34,15 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Structure:
-    """What a search needs to know beyond the numbers. Lazy rows and columns come in families."""
+class BranchingData:
+    """What a search needs to know beyond the program. Lazy rows and columns come in families."""
 
     column_steps: Indices
     binaries: Indices
     sides: Any
-    """Row 2n marks the left variables of exclusion n, and row 2n + 1 the right."""
-    exclusion_steps: Indices
-    exclusion_families: Indices
+    """Row 2n marks the left variables of complementarity n, and row 2n + 1 the right."""
+    complementarity_steps: Indices
+    complementarity_families: Indices
     column_families: Indices
     row_families: Indices
     next_column: Any = None
@@ -67,8 +68,8 @@ class Problem:
         self._input_of: dict[int, int] = {}
         columns = self._read_columns(models)
         self._read_inputs(models)
-        self.structure = Structure(
-            **columns, **self._read_rows(models), **self._read_exclusions(models)
+        self.structure = BranchingData(
+            **columns, **self._read_rows(models), **self._read_complementarities(models)
         )
         self._read_costs(models)
         self.setpoints = models[0].setpoints
@@ -84,16 +85,19 @@ class Problem:
         for future, model in enumerate(models):
             self._slices.append({})
             for name, variable in model.variables.items():
-                first, family = len(keys), self._family(variable.lazy)
+                first = len(keys)
+                family = self._family(variable.lazy)
                 for t, each in variable.component.items():
                     self._column_of[id(each)] = len(keys)
                     keys.append(((future, name), t))
                     low, high = each.bounds
-                    low, high = -np.inf if low is None else low, np.inf if high is None else high
+                    low = -np.inf if low is None else low
+                    high = np.inf if high is None else high
                     columns.append((low, high, variable.size, each.is_binary(), family, t))
                 self._slices[-1][name] = slice(first, len(keys))
         low, high, self.sizes, binary, families, steps = np.array(columns, float).T
-        self._low, self._high = low / self.sizes, high / self.sizes
+        self._low = low / self.sizes
+        self._high = high / self.sizes
         return {
             "binaries": np.flatnonzero(binary),
             "column_families": families.astype(int),
@@ -102,7 +106,8 @@ class Problem:
         }
 
     def _read_inputs(self, models: Sequence[SiteModel]) -> None:
-        self._readers, self._input_count = [], 1
+        self._readers = []
+        self._input_count = 1
         for future, model in enumerate(models):
             for component, read in model.parameters.values():
                 first = self._input_count
@@ -112,7 +117,9 @@ class Problem:
 
     def _terms(self, expression: Any) -> Iterator[tuple[int, int, float]]:
         """Column, input and coefficient of each term."""
-        parts, column, given = generate_standard_repn(expression), self._column_of, self._input_of
+        parts = generate_standard_repn(expression)
+        column = self._column_of
+        given = self._input_of
         assert parts.nonlinear_expr is None, f"{expression} is not linear in its data"
         yield _NO_COLUMN, _NO_INPUT, parts.constant
         for each, factor in zip(parts.linear_vars, parts.linear_coefs, strict=True):
@@ -123,7 +130,8 @@ class Problem:
 
     def _read_rows(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         keys: list[tuple[Any, int]] = []
-        limits, terms = [], []
+        limits = []
+        terms = []
         for model in models:
             for component, lazy in model.constraints:
                 family = self._family(lazy)
@@ -131,22 +139,27 @@ class Problem:
                     low, body, high = constraint.to_bounded_expression(True)
                     terms += [(len(keys), *term) for term in self._terms(body) if term[2]]
                     keys.append((id(component), t))
-                    low, high = -np.inf if low is None else low, np.inf if high is None else high
+                    low = -np.inf if low is None else low
+                    high = np.inf if high is None else high
                     limits.append((low, high, family))
         table = np.array(terms)
-        (row, column, given), factor = table[:, :3].T.astype(np.int64), table[:, 3]
+        row, column, given = table[:, :3].T.astype(np.int64)
+        factor = table[:, 3]
         self._limit_low, self._limit_high, families = np.array(limits).T
         constant = column == _NO_COLUMN
         self._constants = sparse.csr_array(
             (factor[constant], (row[constant], given[constant])), (len(keys), self._input_count)
         )
-        row, column, given = row[~constant], column[~constant], given[~constant]
+        row = row[~constant]
+        column = column[~constant]
+        given = given[~constant]
         factor = factor[~constant] * self.sizes[column]
 
         # A row with one variable and a fixed coefficient is a bound.
         alone = (np.bincount(row, minlength=len(keys))[row] == 1) & (given == _NO_INPUT)
         alone &= families[row] == ALWAYS
-        self._bound_rows, self._bound_columns = row[alone], column[alone]
+        self._bound_rows = row[alone]
+        self._bound_columns = column[alone]
         self._bound_factors = factor[alone]
         self._rows = np.setdiff1d(np.arange(len(keys)), self._bound_rows)
         row = np.searchsorted(self._rows, row[~alone])
@@ -177,12 +190,14 @@ class Problem:
         self._cost_columns = columns % (len(self.sizes) + 1)
         self._cost_factors = table[:, 3] * np.append(self.sizes, 1.0)[self._cost_columns]
 
-    def _read_exclusions(self, models: Sequence[SiteModel]) -> dict[str, Any]:
-        sides, steps, families = [], [], []
+    def _read_complementarities(self, models: Sequence[SiteModel]) -> dict[str, Any]:
+        sides = []
+        steps = []
+        families = []
         for model in models:
-            for family, exclusion in enumerate(model.complementarities):
+            for family, complementarity in enumerate(model.complementarities):
                 for t in model.steps:
-                    for side in (exclusion.left, exclusion.right):
+                    for side in (complementarity.left, complementarity.right):
                         sides.append([self._column_of[id(each[t])] for each in side])
                     steps.append(t)
                     families.append(family)
@@ -191,8 +206,8 @@ class Problem:
         shape = len(sides), len(self.sizes)
         return {
             "sides": sparse.csr_array((np.ones(len(columns)), columns, starts), shape),
-            "exclusion_steps": np.array(steps, int),
-            "exclusion_families": np.array(families, int),
+            "complementarity_steps": np.array(steps, int),
+            "complementarity_families": np.array(families, int),
         }
 
     def _inputs(self, horizons: Sequence[HorizonData]) -> Array:
@@ -201,13 +216,15 @@ class Problem:
             inputs[place] = read(horizons[future])
         return inputs
 
-    def numbers(self, horizons: Sequence[HorizonData]) -> Numbers:
+    def program(self, horizons: Sequence[HorizonData]) -> LinearProgram:
         inputs = self._inputs(horizons)
         constants = self._constants @ inputs
-        limit_low, limit_high = self._limit_low - constants, self._limit_high - constants
+        limit_low = self._limit_low - constants
+        limit_high = self._limit_high - constants
         ends = np.array([limit_low[self._bound_rows], limit_high[self._bound_rows]])
         ends /= self._bound_factors
-        low, high = self._low.copy(), self._high.copy()
+        low = self._low.copy()
+        high = self._high.copy()
         np.maximum.at(low, self._bound_columns, ends.min(axis=0))
         np.minimum.at(high, self._bound_columns, ends.max(axis=0))
         entries = self._entries @ inputs * self._row_scales[self._entry_rows]
@@ -215,7 +232,7 @@ class Problem:
         weights = np.concatenate([horizon.weights for horizon in horizons])
         terms = self._cost_factors * inputs[self._cost_inputs] * weights[self._cost_steps]
         cost = np.bincount(self._cost_columns, terms, len(low) + 1)
-        return Numbers(
+        return LinearProgram(
             cost[:-1],
             float(cost[-1]),
             np.minimum(low, high),
@@ -225,12 +242,13 @@ class Problem:
             limit_high[self._rows] * self._row_scales,
         )
 
-    def confine(self, numbers: Numbers, values: Values, share: float) -> None:
+    def confine(self, program: LinearProgram, values: Values, share: float) -> None:
         """Keep variables of the first future near these values, by a share of their sizes."""
         for name, each in values.items():
             place = self._slices[0][name]
             centre = each / self.sizes[place]
-            numbers.low[place], numbers.high[place] = centre - share, centre + share
+            program.low[place] = centre - share
+            program.high[place] = centre + share
 
     def values(self, x: Array) -> list[dict[str, Array]]:
         """Each future's variables by name, in their own units."""

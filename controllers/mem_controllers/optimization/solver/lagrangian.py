@@ -1,4 +1,4 @@
-"""Plan and bound for a long horizon, a day at a time.
+"""Plan and bound for a long horizon, by Lagrangian decomposition into days.
 
 Branch and bound grows exponentially with the horizon, yet days are tied by a few states only. So
 each day becomes a small MILP, in which the states it inherits and leaves are priced by the duals
@@ -9,16 +9,19 @@ which is valid for any prices. With them fixed to what the day before left, they
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, Indices, Numbers, Structure
+from mem_controllers.optimization.solver.arrays import ALWAYS, BranchingData, Indices, LinearProgram
 from mem_controllers.optimization.solver.relaxation import Relaxation
 from mem_controllers.optimization.solver.search import Search
 
 
 class _Slicer:
     def __init__(self, whole: Search) -> None:
-        self._whole, relaxation = whole, whole.relaxation
-        self._numbers, self._structure = relaxation.numbers, relaxation.structure
-        self._duals, matrix = relaxation.row_duals(), relaxation.numbers.matrix
+        self._whole = whole
+        relaxation = whole.relaxation
+        self._numbers = relaxation.program
+        self._structure = relaxation.structure
+        self._duals = relaxation.row_duals()
+        matrix = relaxation.program.matrix
         self._pattern = matrix.copy()
         self._pattern.data[:] = 1.0
         # A row belongs to the last step that it mentions.
@@ -28,39 +31,44 @@ class _Slicer:
 
     def search(self, first: int, end: int, earlier: Array | None) -> tuple[Search, Indices]:
         """The steps from `first` to `end`, and their columns. Earlier ones are copies."""
-        numbers, structure, steps = self._numbers, self._structure, self._structure.column_steps
-        own_rows, own = (
-            (first <= self._row_steps) & (self._row_steps < end),
-            (first <= steps) & (steps < end),
-        )
+        program = self._numbers
+        structure = self._structure
+        steps = self._structure.column_steps
+        own_rows = (first <= self._row_steps) & (self._row_steps < end)
+        own = (first <= steps) & (steps < end)
         used = own | (self._pattern.T @ own_rows > 0)
-        columns, rows = np.flatnonzero(used), np.flatnonzero(self._pattern @ ~used == 0)
-        later = numbers.matrix.T @ (self._duals * (self._row_steps >= end))
-        cost = np.where(own, numbers.cost - later, numbers.matrix.T @ (self._duals * own_rows))
-        low, high = numbers.low, numbers.high
+        columns = np.flatnonzero(used)
+        rows = np.flatnonzero(self._pattern @ ~used == 0)
+        later = program.matrix.T @ (self._duals * (self._row_steps >= end))
+        cost = np.where(own, program.cost - later, program.matrix.T @ (self._duals * own_rows))
+        low = program.low
+        high = program.high
         if earlier is not None:
-            low, high = np.where(own, low, earlier), np.where(own, high, earlier)
+            low = np.where(own, low, earlier)
+            high = np.where(own, high, earlier)
             rows = np.flatnonzero(own_rows)
-        inside = (first <= structure.exclusion_steps) & (structure.exclusion_steps < end)
-        part = Structure(
+        inside = (first <= structure.complementarity_steps) & (
+            structure.complementarity_steps < end
+        )
+        part = BranchingData(
             column_steps=steps[columns] - first,
             binaries=np.flatnonzero(np.isin(columns, structure.binaries)),
             sides=structure.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
-            exclusion_steps=structure.exclusion_steps[inside] - first,
-            exclusion_families=structure.exclusion_families[inside],
+            complementarity_steps=structure.complementarity_steps[inside] - first,
+            complementarity_families=structure.complementarity_families[inside],
             column_families=np.where(own, structure.column_families, ALWAYS)[columns],
             row_families=structure.row_families[rows],
         )
         relaxation = Relaxation(part)
         relaxation.load(
-            Numbers(
+            LinearProgram(
                 cost[columns],
                 0.0,
                 low[columns],
                 high[columns],
-                numbers.matrix[rows][:, columns],
-                numbers.row_low[rows],
-                numbers.row_high[rows],
+                program.matrix[rows][:, columns],
+                program.row_low[rows],
+                program.row_high[rows],
             )
         )
         # A day's cost includes the price of its states, so its gap is set from the whole's.
@@ -78,9 +86,10 @@ def _solve(day: Search, steps: int, nodes: int) -> None:
 
 def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None:
     """Call it straight after the root solve. It improves `whole.best` and `whole.bound`."""
-    if whole.root is None or whole.is_whole(whole.root, steps):
+    if whole.root is None or whole.is_integer_feasible(whole.root, steps):
         return
-    slicer, x = _Slicer(whole), whole.root.x.copy()
+    slicer = _Slicer(whole)
+    x = whole.root.x.copy()
     for first in range(0, steps, day_steps):
         # Looking half a day further keeps a day from ending in a state that is hard to leave.
         day, columns = slicer.search(first, first + day_steps * 3 // 2, x)

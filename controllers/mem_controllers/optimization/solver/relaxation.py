@@ -8,7 +8,16 @@ import highspy
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, Indices, Numbers, Structure
+from mem_controllers.optimization.solver.arrays import ALWAYS, BranchingData, Indices, LinearProgram
+from mem_controllers.optimization.solver.highs import (
+    SolveError,
+    checked,
+    cost_scale,
+    new_highs,
+    pass_model,
+    set_options,
+    status_text,
+)
 
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper, _STATUS.kZero], object)
@@ -16,8 +25,7 @@ _LOWER, _BASIC, _UPPER, _FREE = range(4)
 _MODEL = highspy.HighsModelStatus
 _SETTLED = (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kObjectiveBound, _MODEL.kTimeLimit)
 _BROKEN = 1e-7
-# Costs are scaled so that the typical one is 1, which is what the solver's tolerances assume.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "solver": "choose",
     "presolve": "off",
     "simplex_scale_strategy": 0,
@@ -38,73 +46,41 @@ class Point:
     cost: float
 
 
-def _set_options(highs: Any, options: dict[str, Any]) -> None:
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-
-
-def new_highs(**options: Any) -> Any:
-    highs = highspy.Highs()
-    _set_options(highs, {"output_flag": False, "threads": 1} | options)
-    return highs
-
-
-def cost_scale(numbers: Numbers) -> float:
-    sizes = abs(numbers.cost[numbers.cost != 0])
-    return float(np.median(sizes)) if len(sizes) else 1.0
-
-
-def pass_model(highs: Any, numbers: Numbers, scale: float, integers: Any = ()) -> None:
-    matrix, kinds = numbers.matrix, np.zeros(len(numbers.cost), np.int32)
-    kinds[list(integers)] = 1
-    highs.passModel(
-        *matrix.shape[::-1],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        numbers.offset / scale,
-        numbers.cost / scale,
-        numbers.low,
-        numbers.high,
-        numbers.row_low,
-        numbers.row_high,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        kinds,
-    )
-
-
 class Relaxation:
     """Lazy rows and columns join the LP when one of their family is broken, and then stay."""
 
-    numbers: Numbers
+    program: LinearProgram
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.deadline = structure, np.inf
+    def __init__(self, structure: BranchingData) -> None:
+        self.structure = structure
+        self.deadline = np.inf
         self._highs = new_highs(**_OPTIONS)
         self._active = np.arange(structure.row_families.max(initial=ALWAYS) + 1) == ALWAYS
         self._basis: tuple[Indices, Indices] | None = None
 
-    def load(self, numbers: Numbers, steps_later: int = 0) -> None:
+    def load(self, program: LinearProgram, steps_later: int = 0) -> None:
         """Take new data. The last basis, moved on by so many steps, is the starting point."""
-        self.numbers, self._scale = numbers, cost_scale(numbers)
+        self.program = program
+        self._scale = cost_scale(program)
         if self._basis:
             columns, rows = self._basis
             for _ in range(min(steps_later, self.structure.column_steps.max())):
-                columns, rows = columns[self.structure.next_column], rows[self.structure.next_row]
+                columns = columns[self.structure.next_column]
+                rows = rows[self.structure.next_row]
             self._basis = columns, rows
         self._pass()
 
-    def active_part(self) -> tuple[Numbers, Indices]:
+    def active_part(self) -> tuple[LinearProgram, Indices]:
         """The problem as the solver has it, and the columns that it holds."""
-        full, rows, columns = self.numbers, self._rows, self._columns
+        full = self.program
+        rows = self._rows
+        columns = self._columns
         if self._active.all():
             return full, columns
         matrix = full.matrix[rows]
         if len(columns) < len(full.cost):
             matrix = matrix[:, columns]
-        return Numbers(
+        return LinearProgram(
             full.cost[columns],
             full.offset,
             full.low[columns],
@@ -124,55 +100,73 @@ class Relaxation:
             basis.row_status = _STATUSES[self._basis[1][self._rows]].tolist()
             # A shifted basis may be singular or of the wrong size; HiGHS repairs an alien one.
             basis.valid = basis.alien = True
-            self._highs.setBasis(basis)
+            if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+                checked(self._highs.clearSolver(), "to start without a basis")
 
     def remember_basis(self, x: Array) -> None:
         """Call it with the point of the last solve."""
-        numbers, (_, basic) = self.numbers, self._highs.getBasicVariables()
-        columns = np.where(numbers.high - x < x - numbers.low, _UPPER, _LOWER)
-        columns[np.isinf(numbers.low) & np.isinf(numbers.high)] = _FREE
-        rows = np.full(len(numbers.row_low), _BASIC)
-        rows[self._rows] = np.where(np.isinf(numbers.row_low[self._rows]), _UPPER, _LOWER)
+        program = self.program
+        status, basic = self._highs.getBasicVariables()
+        if status == highspy.HighsStatus.kError:  # An interior point may end without a basis.
+            return
+        columns = np.where(program.high - x < x - program.low, _UPPER, _LOWER)
+        columns[np.isinf(program.low) & np.isinf(program.high)] = _FREE
+        rows = np.full(len(program.row_low), _BASIC)
+        rows[self._rows] = np.where(np.isinf(program.row_low[self._rows]), _UPPER, _LOWER)
         columns[self._columns[basic[basic >= 0]]] = rows[self._rows[-1 - basic[basic < 0]]] = _BASIC
         self._basis = columns, rows
 
     def row_duals(self) -> Array:
         """Of the last solve."""
-        duals = np.zeros(len(self.numbers.row_low))
+        duals = np.zeros(len(self.program.row_low))
         duals[self._rows] = self._highs.getSolution().row_dual
         return duals * self._scale
 
     def bound(self, columns: Indices, low: Any, high: Any) -> None:
-        self.numbers.low[columns], self.numbers.high[columns] = low, high
+        self.program.low[columns] = low
+        self.program.high[columns] = high
         places = np.searchsorted(self._columns, columns).astype(np.int32)
-        self._highs.changeColsBounds(
-            len(columns), places, self.numbers.low[columns], self.numbers.high[columns]
-        )
+        ends = self.program.low[columns], self.program.high[columns]
+        checked(self._highs.changeColsBounds(len(columns), places, *ends), "new bounds")
 
     def _run(self, cutoff: float) -> bool:
-        highs, left = self._highs, self.deadline - time.monotonic()
+        highs = self._highs
+        left = self.deadline - time.monotonic()
         if left <= 0:
             return False
-        highs.setOptionValue("time_limit", highs.getRunTime() + left)
-        highs.setOptionValue("objective_bound", cutoff / self._scale)
-        highs.run()
-        for options in _RESCUES:
-            if highs.getModelStatus() in _SETTLED:
+        limit = highs.getRunTime() + left
+        set_options(highs, time_limit=limit, objective_bound=float(cutoff / self._scale))
+        is_settled = self._settles()
+        for options in () if is_settled else _RESCUES:
+            checked(highs.clearSolver(), "to start afresh")
+            set_options(highs, **options)
+            is_settled = self._settles()
+            set_options(highs, **_OPTIONS)
+            if is_settled:
                 break
-            highs.clearSolver()
-            _set_options(highs, options)
-            highs.run()
-            _set_options(highs, _OPTIONS)
+        if not is_settled:
+            raise SolveError(status_text(highs))
         return bool(highs.getModelStatus() == _MODEL.kOptimal)
+
+    def _settles(self) -> bool:
+        ran = self._highs.run() != highspy.HighsStatus.kError
+        return ran and self._highs.getModelStatus() in _SETTLED
+
+    def failure(self) -> str:
+        """Why the last solve gave no point."""
+        if time.monotonic() >= self.deadline:
+            return "the time limit was reached before a plan was found"
+        return status_text(self._highs)
 
     def solve(self, cutoff: float = np.inf) -> Point | None:
         """The optimum within the present bounds; None if none is under `cutoff` or time is up."""
         while self._run(cutoff):
-            numbers, x = self.numbers, np.zeros(len(self.numbers.cost))
+            program = self.program
+            x = np.zeros(len(self.program.cost))
             x[self._columns] = self._highs.getSolution().col_value
             if not self._active.all():
-                activity = numbers.matrix @ x
-                excess = np.maximum(activity - numbers.row_high, numbers.row_low - activity)
+                activity = program.matrix @ x
+                excess = np.maximum(activity - program.row_high, program.row_low - activity)
                 excess[self._rows] = 0.0
                 if excess.max() > _BROKEN:
                     # Neighbouring limits break together, and the worst usually holds the others.
@@ -180,5 +174,5 @@ class Relaxation:
                     self.remember_basis(x)
                     self._pass()
                     continue
-            return Point(x, float(numbers.cost @ x) + numbers.offset)
+            return Point(x, float(program.cost @ x) + program.offset)
         return None
