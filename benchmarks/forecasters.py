@@ -34,7 +34,8 @@ def episodes_of(scenario, series, count, split):
 def measure(name, episodes, fit_s, predict_s):
     errors = []
     for values, steps, day in episodes:
-        forecaster, started = make_forecaster(name), time.process_time()
+        forecaster = make_forecaster(name)
+        started = time.process_time()
         forecaster.fit(values.iloc[:-steps], 2 * day)
         fit_s.append(time.process_time() - started)
         for origin in range(len(values) - steps, len(values), day):
@@ -55,7 +56,8 @@ def main():
     print("| Forecaster |", " | ".join(headings), "| Fit (s) | Predict (ms) |")
     print("|---|" + "--:|" * (len(CASES) + 2))
     for name in FORECASTERS:
-        fit_s, predict_s = [], []
+        fit_s = []
+        predict_s = []
         make_forecaster(name)  # Loads its libraries, so that the limit on threads reaches them.
         with threadpool_limits(1):
             errors = [

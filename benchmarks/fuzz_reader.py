@@ -123,7 +123,8 @@ def main() -> None:
     warnings.simplefilter("ignore", InputWarning)
 
     path = Path(tempfile.mkdtemp(prefix="fuzz-reader-")) / "case.csv"
-    outcomes, places = Counter[str](), set()
+    outcomes = Counter[str]()
+    places = set()
     while time.process_time() < options.seconds:
         path.write_bytes(damaged(rng.choice(seeds), rng))
         settings = {

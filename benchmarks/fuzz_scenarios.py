@@ -16,13 +16,12 @@ from collections import Counter
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from mem_bench.sites.doubts import find_doubts
-
-from mem_bench.sites import drawing
-from mem_bench.sites.flows import Conditions, find_links
+from mem_bench.report import site_drawing
+from mem_bench.report.site_flows import find_links
 from mem_data import scenario_files
 from mem_env import InputError, InputWarning, MicrogridEnv
 from mem_env.envs.episodes import open_site
+from mem_env.scenario.plausibility import implausible_values
 
 ROOT = Path(__file__).parent.parent
 FILES = [*sorted(ROOT.glob("tests/reference/*.toml")), ROOT / "examples/site/school.toml"]
@@ -68,9 +67,9 @@ def damage(document, others, chance):
 
 def use(document):
     site = open_site(document)
-    conditions = Conditions(site.timeline)
-    find_doubts(conditions)
-    drawing.as_page("", *find_links(conditions)), drawing.as_text(*find_links(conditions))
+    truth = site.timeline.truth()
+    implausible_values(truth)
+    site_drawing.as_page("", *find_links(truth)), site_drawing.as_text(*find_links(truth))
     env = MicrogridEnv(site, render_mode="ansi")
     env.reset(seed=0), env.action_space.seed(0)
     for _ in range(min(3, env.scenario.episode_steps)):
@@ -86,7 +85,9 @@ def main():
     settings = parser.parse_args()
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", InputWarning)
-    documents, chance, outcomes = list(map(read, FILES)), random.Random(settings.seed), Counter()
+    documents = list(map(read, FILES))
+    chance = random.Random(settings.seed)
+    outcomes = Counter()
     while time.process_time() < settings.seconds:
         original = chance.choice(documents)
         document = damage(copy.deepcopy(original), documents, chance)

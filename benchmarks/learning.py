@@ -18,15 +18,14 @@ VARIANTS = ("type-1", "type-2", "type-4", "off-grid")
 
 def decision_us(name, scenario):
     """Mean CPU time of `act` over one episode, bids included."""
-    env, controller = (
-        MicrogridEnv(scenario, split="validation", bids="agent"),
-        make_controller(name),
-    )
+    env = MicrogridEnv(scenario, split="validation", bids="agent")
+    controller = make_controller(name)
     env.reset(options={"episode": 0})
     controller.reset(env.scenario)
     spent = 0.0
     for _ in range(env.scenario.episode_steps):
-        view, started = env.view(), time.process_time()
+        view = env.view()
+        started = time.process_time()
         action = controller.act(view)
         spent += time.process_time() - started
         env.step(action)
@@ -48,7 +47,8 @@ for scenario in ENV_IDS:
     for name in LEARNED:
         if path := make_controller(name).files().get(scenario):
             record = Policy.load(path).record
-            cost, heuristic = record.validation_cost, record.heuristic_validation_cost
+            cost = record.validation_cost
+            heuristic = record.heuristic_validation_cost
             print(
                 f"| {scenario} | `{name}` | {record.steps:,} | {record.cpu_s:.0f} "
                 f"| {heuristic:,.0f} | {cost:,.0f} | {1 - cost / heuristic:.1%} "

@@ -10,7 +10,7 @@ import argparse
 from threadpoolctl import threadpool_limits
 from yardstick import pendulum
 
-from mem_bench.episode import run_episode
+from mem_bench.execution.episode import run_episode
 from mem_env import ENV_IDS
 from mem_env.envs.episodes import open_site
 
@@ -19,7 +19,9 @@ def decisions(episodes: int) -> None:
     yardstick = pendulum()
     print("| Scenario | ms | Pendulum steps |\n|---|--:|--:|")
     for name in ENV_IDS:
-        site, spent, unit = open_site(name, bids="agent"), 0.0, 0.0
+        site = open_site(name, bids="agent")
+        spent = 0.0
+        unit = 0.0
         for episode in range(episodes):
             spent += run_episode(site, "mpc", episode).decision_ms / episodes
             unit += yardstick() * 1000 / episodes

@@ -9,7 +9,7 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from mem_bench.episode import run_episode
+from mem_bench.execution.episode import run_episode
 from mem_env.envs.episodes import open_site
 
 

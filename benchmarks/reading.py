@@ -38,9 +38,11 @@ def write(path: Path, layout: str, rows: int, step: str) -> None:
         return
     numbers = pa.array(load).cast(pa.string())
     if layout == "iso":
-        separator, stamps = ",", pc.strftime(pa.array(index.tz_convert(None)), "%Y-%m-%dT%H:%M:%SZ")
+        separator = ","
+        stamps = pc.strftime(pa.array(index.tz_convert(None)), "%Y-%m-%dT%H:%M:%SZ")
     else:
-        separator, stamps = ";", pc.strftime(pa.array(frame["time"]), "%d.%m.%Y %H:%M")
+        separator = ";"
+        stamps = pc.strftime(pa.array(frame["time"]), "%d.%m.%Y %H:%M")
         numbers = pc.replace_substring(numbers, ".", ",")
     lines = pc.binary_join_element_wise(stamps, numbers, separator).to_pylist()
     path.write_text("\n".join([f"time{separator}load", *lines]))
@@ -54,7 +56,8 @@ def peak_mb() -> float:
 
 
 def measure(path: str, *columns: str) -> None:
-    memory, start = peak_mb(), time.process_time()
+    memory = peak_mb()
+    start = time.process_time()
     rows = [len(read_series(path, column, "Europe/Berlin")) for column in columns]
     print(f"{rows[0]:,} | {time.process_time() - start:.2f} | {peak_mb() - memory:.0f} |")
 

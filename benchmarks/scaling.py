@@ -25,7 +25,8 @@ def measure(overrides: dict):
 
 
 def compare(label: str, small: dict, large: dict) -> None:
-    (few, quick, little), (many, slow, much) = measure(small), measure(large)
+    few, quick, little = measure(small)
+    many, slow, much = measure(large)
     time_ratio = in_turns(quick, slow, rounds=5)[2]
     print(f"| {label} | {few} → {many} | {time_ratio:.1f}× | {much / little:.1f}× |", flush=True)
 

@@ -52,7 +52,8 @@ def processes(count: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pymgrid", metavar="PYTHON")
-    arguments, yardstick = parser.parse_args(), pendulum()
+    arguments = parser.parse_args()
+    yardstick = pendulum()
     print("| Environment | Steps/s | × Pendulum | Pendulum, µs |\n|---|--:|--:|--:|")
     for name, env_id in ENV_IDS.items():
         show(name, *in_turns(stepper(gym.make(env_id), 30_000), yardstick))

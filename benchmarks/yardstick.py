@@ -13,7 +13,8 @@ def stepper(env: Any, steps: int) -> Callable[[], float]:
     """A function that takes random steps, resets included, and returns seconds per env step."""
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions, count = [env.action_space.sample() for _ in range(97)], getattr(env, "num_envs", 0)
+    actions = [env.action_space.sample() for _ in range(97)]
+    count = getattr(env, "num_envs", 0)
 
     def single() -> None:
         for action in islice(cycle(actions), steps):

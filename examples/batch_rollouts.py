@@ -9,7 +9,8 @@ from mem_controllers import make_controller
 envs = gym.make_vec(mem_env.ENV_IDS["district-heat"], num_envs=64)
 
 for name in ("heuristic", "ppo"):
-    controller, costs = make_controller(name), np.zeros(envs.num_envs)
+    controller = make_controller(name)
+    costs = np.zeros(envs.num_envs)
     controller.reset(envs.scenario)
     envs.reset(seed=0)
     for _ in range(envs.scenario.episode_steps):

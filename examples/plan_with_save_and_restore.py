@@ -14,7 +14,8 @@ env = gym.make(mem_env.ENV_IDS["campus"], split="validation").unwrapped
 env.reset(options={"episode": 0})
 heuristic = make_controller("heuristic")
 heuristic.reset(env.scenario)
-saved, battery = env.save_state(), env.actions.names.index("battery.charge_kw")
+saved = env.save_state()
+battery = env.actions.names.index("battery.charge_kw")
 
 
 def cost_of(plan):
@@ -26,13 +27,15 @@ plan = []
 for _ in range(24):
     plan.append(heuristic.act(env.view()))
     env.step(plan[-1])
-plan, generator = np.array(plan), np.random.default_rng(0)
+plan = np.array(plan)
+generator = np.random.default_rng(0)
 first = best = cost_of(plan)
 
 for _ in range(500):
     trial = plan.copy()
     trial[generator.integers(24, size=2), battery] = generator.uniform(-1, 1, 2)
     if (cost := cost_of(trial)) < best:
-        plan, best = trial, cost
+        plan = trial
+        best = cost
 
 print(f"The heuristic's day costs {first:.2f}, and the best plan found {cost_of(plan):.2f}.")

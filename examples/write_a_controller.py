@@ -15,12 +15,14 @@ class CheapHours:
     """Charges in the cheapest quarter of the next 24 hours, and discharges in the dearest."""
 
     def reset(self, scenario):
-        self.scenario, self.rules = scenario, make_controller("heuristic")
+        self.scenario = scenario
+        self.rules = make_controller("heuristic")
         self.rules.reset(scenario)
 
     def act(self, view):
         setpoints = self.scenario.actions.to_setpoints(self.rules.act(view))
-        battery, prices = self.scenario.devices["battery"], view.forecast["price"]
+        battery = self.scenario.devices["battery"]
+        prices = view.forecast["price"]
         cheap, dear = np.quantile(prices[: self.scenario.steps_per_day], [0.25, 0.75])
         setpoints["battery.charge_kw"] = 0.0
         if prices[0] <= cheap:
@@ -33,7 +35,9 @@ class CheapHours:
 if __name__ == "__main__":
     env = gym.make(mem_env.ENV_IDS["campus"], split="validation").unwrapped
     env.reset(options={"episode": 0})
-    controller, cost, truncated = CheapHours(), 0.0, False
+    controller = CheapHours()
+    cost = 0.0
+    truncated = False
     controller.reset(env.scenario)
     while not truncated:
         action = env.actions.from_setpoints(controller.act(env.view()))

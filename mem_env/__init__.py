@@ -1,5 +1,7 @@
 """Gymnasium environments for multi-energy microgrids. Importing this package registers them."""
 
+from importlib.metadata import version as _version
+
 import gymnasium as _gym
 
 from mem_env.envs.future import Future
@@ -28,6 +30,8 @@ __all__ = [
     "load_scenario",
     "read_series",
 ]
+
+__version__ = _version("mem-env")
 
 ENV_IDS = {
     "community": "mem_env/Community-v0",

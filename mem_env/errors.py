@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+__all__ = ["InputError", "InputWarning", "import_extra", "suggest"]
+
 
 class InputError(ValueError):
     """A file, setting or name cannot be used. The message gives the file, place and cause."""
@@ -15,7 +17,7 @@ class InputWarning(UserWarning):
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known name, or else lists them."""
+    """A sentence that offers the `known` name closest to `word`, or else lists them."""
     names = list(known)
     by_lower = {name.lower(): name for name in names}
     if close := difflib.get_close_matches(word.lower(), by_lower, n=1):
@@ -27,7 +29,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import the optional `module`, or say to install the `extra` that holds it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:

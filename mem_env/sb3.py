@@ -1,5 +1,6 @@
 """The native batch as a Stable-Baselines3 `VecEnv`. Needs the `rl` extra."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -18,11 +19,38 @@ __all__ = ["BatchVecEnv"]
 Array = NDArray[Any]
 
 
+def _infos_by_env(info: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
+    """Gymnasium has an array for each key, and under `_KEY` which environments it holds for."""
+    infos: list[dict[str, Any]] = [{} for _ in range(count)]
+    for key, values in info.items():
+        if key.startswith("_") and key[1:] in info:
+            continue
+        if isinstance(values, Mapping):
+            values = _infos_by_env(values, count)
+        elif isinstance(values, np.ndarray) and values.ndim == 1:
+            values = values.tolist()
+        mask = info.get(f"_{key}")
+        for env in range(count) if mask is None else np.flatnonzero(mask).tolist():
+            infos[env][key] = values[env]
+    return infos
+
+
+def _observation_of(observations: Any, env: int) -> Any:
+    if isinstance(observations, Mapping):
+        return {key: _observation_of(each, env) for key, each in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(_observation_of(each, env) for each in observations)
+    return observations[env].copy()
+
+
 class BatchVecEnv(VecEnv):
-    """Takes the result of `gym.make_vec`, with or without vector wrappers.
+    """A Gymnasium vector environment as Stable-Baselines3 expects one.
 
     An environment whose episode ends is reset at once. Its info then holds
     `terminal_observation` and `TimeLimit.truncated`, from which SB3 bootstraps the value.
+
+    Args:
+        envs: The result of `gym.make_vec`, in any mode, with or without vector wrappers.
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
@@ -34,12 +62,16 @@ class BatchVecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Array:
-        episodes = [options.get("episode") for options in self._options]
-        if None in episodes and any(episode is not None for episode in episodes):
-            raise InputError("set_options: give an episode for every environment, or for none.")
         seeds: Any = self._seeds
-        options = None if None in episodes else {"episode": episodes}
-        observations, _ = self.envs.reset(seed=seeds, options=options)
+        observations, info = self.envs.reset(seed=seeds)
+        # SB3 has options for each environment, and Gymnasium one set for all that a mask chooses.
+        waiting = np.array([bool(options) for options in self._options])
+        while waiting.any():
+            options = self._options[waiting.argmax()]
+            mask = waiting & [repr(each) == repr(options) for each in self._options]
+            waiting &= ~mask
+            observations, _ = self.envs.reset(seed=seeds, options={**options, "reset_mask": mask})
+        self.reset_infos = _infos_by_env(info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -49,15 +81,11 @@ class BatchVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        infos = [{"cost": cost} for cost in info["cost"].tolist()]
-        if "ledger" in info:
-            rows = np.column_stack(list(info["ledger"].values())).tolist()
-            for each, row in zip(infos, rows, strict=True):
-                each["ledger"] = dict(zip(info["ledger"], row, strict=True))
+        infos = _infos_by_env(info, self.num_envs)
         ended = terminated | truncated
         if ended.any():
             for env in np.flatnonzero(ended).tolist():
-                infos[env]["terminal_observation"] = observations[env].copy()
+                infos[env]["terminal_observation"] = _observation_of(observations, env)
                 infos[env]["TimeLimit.truncated"] = not terminated[env]
             observations, _ = self.envs.reset(options={"reset_mask": ended})
         return observations, rewards.astype(np.float32), ended, infos
@@ -69,7 +97,7 @@ class BatchVecEnv(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The batch's attribute, once for each environment."""
+        """The batch's attribute `attr_name`, once for each environment in `indices`."""
         owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
         return self._for_each(getattr(owner, attr_name), indices)
 
@@ -81,7 +109,7 @@ class BatchVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Calls the batch's method once, and repeats its result."""
+        """Calls `method_name` once with `args` and `kwargs`. `indices` must be all or none."""
         self._require_all(indices)
         return self._for_each(self.get_attr(method_name, 0)[0](*args, **kwargs), indices)
 

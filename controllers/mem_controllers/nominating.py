@@ -23,12 +23,16 @@ def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -
     nine tenths of tomorrow's reserve window. The result is empty unless the agent bids and the
     view is at the gate. In a batch, environments that are not at the gate get offsets of zero.
     """
-    scenario, at_gate = view.scenario, view.at_gate
+    scenario = view.scenario
+    at_gate = view.at_gate
     if scenario.bids != "agent" or scenario.day_ahead is None or not np.any(at_gate):
         return {}
-    day, reserve = scenario.steps_per_day, scenario.reserve
+    day = scenario.steps_per_day
+    reserve = scenario.reserve
     today = day - scenario.steps_in(scenario.day_ahead.gate_hour)
-    simulation, imports, headroom = view.simulate(today + day), [], []
+    simulation = view.simulate(today + day)
+    imports = []
+    headroom = []
     for _ in range(today + day):
         action = np.array(policy(simulation), np.float32)
         action[..., -HOURS - bool(reserve) :] = 0

@@ -44,7 +44,8 @@ def main() -> None:
     wheels = Wheels(arguments.wheels)
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in arguments.names or TABLES:
-        table, path = TABLES[name](wheels), arguments.out / f"{name}.csv.gz"
+        table = TABLES[name](wheels)
+        path = arguments.out / f"{name}.csv.gz"
         write(table, path)
         print(f"\n{path.name}: {len(table)} rows, {path.stat().st_size} bytes")
         print(table.agg(["mean", "min", "max"]).T.round(3).to_string())

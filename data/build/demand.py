@@ -20,7 +20,8 @@ def household(wheels: Wheels, index: pd.DatetimeIndex, seed: str) -> pd.Series:
     Single homes are spiky. Each day is therefore the mean of many draws from the same weekday
     within four weeks, each moved by up to 45 minutes.
     """
-    profiles, random = simbench_profiles(wheels), random_stream(seed)
+    profiles = simbench_profiles(wheels)
+    random = random_stream(seed)
     day, days = pd.factorize(index.tz_convert(HOME_ZONE).normalize())
     total = pd.Series(0.0, index)
     for name in HOUSEHOLDS * DRAWS_PER_HOUSEHOLD:
@@ -70,4 +71,4 @@ def _time_factor(wheels: Wheels, kind: str, felt: pd.Series, zone: str) -> np.nd
     by_class = 24 * rows.filter(like="temp_intervall").to_numpy()[clock.hour]
     hourly = [np.interp(t, CLASS_TEMPERATURES, row) for t, row in zip(felt, by_class, strict=True)]
     weekdays = bdew_table(wheels, "weekday", kind)["wochentagsfaktor"].to_numpy()
-    return np.array(hourly) * weekdays[clock.dayofweek]
+    return np.array(hourly) * weekdays[clock.day_of_week]

@@ -59,7 +59,10 @@ def _solar_thermal(on_plane: pd.Series, outdoor: pd.Series) -> pd.Series:
 
 
 def _wind(speed_at_10_m: pd.Series) -> pd.Series:
-    hub_m, cut_in, rated, cut_out = 40, 3, 11, 25
+    hub_m = 40
+    cut_in = 3
+    rated = 11
+    cut_out = 25
     speed = speed_at_10_m * (hub_m / 10) ** 0.2
     output = (speed**3 - cut_in**3) / (rated**3 - cut_in**3)
     return output.clip(0, 1).where(speed < cut_out, 0)

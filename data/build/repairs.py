@@ -55,11 +55,12 @@ def lay_on(
     Each day comes from the nearest date with its weekday, moved by `weeks_away`. A date outside
     the profile's year wraps round by 52 weeks.
     """
-    first, last = profile.index[0], profile.index[-1]
+    first = profile.index[0]
+    last = profile.index[-1]
     clock = index.tz_convert(zone).tz_localize(None)
-    same_date = clock.dayofyear.to_numpy() - 1
-    slip = (clock.dayofweek.to_numpy() - first.dayofweek - same_date + 3) % 7 - 3
+    same_date = clock.day_of_year.to_numpy() - 1
+    slip = (clock.day_of_week.to_numpy() - first.day_of_week - same_date + 3) % 7 - 3
     day = same_date + slip + 7 * weeks_away
-    day += 364 * (day < 0) - 364 * (day >= last.dayofyear)
+    day += 364 * (day < 0) - 364 * (day >= last.day_of_year)
     source = first + pd.to_timedelta(day, unit="D") + (clock - clock.normalize())
     return profile.loc[source].set_axis(index)

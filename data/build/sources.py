@@ -17,7 +17,8 @@ DWD_FILES = {
 
 def calendar(first_year: int, last_year: int, step: str, zone: str = "UTC") -> pd.DatetimeIndex:
     """Return the UTC interval starts of whole calendar years in `zone`."""
-    start, end = f"{first_year}-01-01", f"{last_year + 1}-01-01"
+    start = f"{first_year}-01-01"
+    end = f"{last_year + 1}-01-01"
     return pd.date_range(start, end, freq=step, tz=zone, inclusive="left").tz_convert("UTC")
 
 

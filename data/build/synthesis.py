@@ -99,7 +99,7 @@ def reserve_calls(hourly_mw: pd.Series, threshold_mw: float, full_mw: float) -> 
 def _home_clock(index: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     """Return the wall-clock hour at the middle of each interval, and whether it is a weekend."""
     clock = (index + (index[1] - index[0]) / 2).tz_convert(HOME_ZONE)
-    return np.asarray(clock.hour + clock.minute / 60), np.asarray(clock.dayofweek >= 5)
+    return np.asarray(clock.hour + clock.minute / 60), np.asarray(clock.day_of_week >= 5)
 
 
 def _bell(hour: np.ndarray, centre: float, width: float) -> np.ndarray:
@@ -109,4 +109,4 @@ def _bell(hour: np.ndarray, centre: float, width: float) -> np.ndarray:
 
 def _winter(index: pd.DatetimeIndex) -> np.ndarray:
     """Return 1 at the end of January and −1 half a year later."""
-    return np.cos(2 * np.pi * (index.dayofyear.to_numpy() - 30) / 365)
+    return np.cos(2 * np.pi * (index.day_of_year.to_numpy() - 30) / 365)

@@ -4,18 +4,9 @@ A component is what a user writes: keys, checks, and `lower()`, which gives prim
 in mem-env asks for a component's type.
 """
 
-from mem_env.components import (  # noqa: F401  Each registers its types.
-    building,
-    converter,
-    cost_terms,
-    flexible,
-    grid,
-    load,
-    pipe,
-    renewable,
-    storage,
-    tank,
-)
+import importlib
+import pkgutil
+
 from mem_env.components.base import Component, LoweringContext
 from mem_env.components.registry import component_types, register
 from mem_env.core.fields import LimitKey, WrongKeyError
@@ -33,3 +24,7 @@ __all__ = [
     "component_types",
     "register",
 ]
+
+# Each file registers its own types.
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

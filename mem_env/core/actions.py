@@ -35,9 +35,16 @@ class ActionEntry:
 
 
 class Actions(Sequence[ActionEntry]):
-    """The entries of an action vector, in order."""
+    """The entries of an action vector, in order.
 
-    def __init__(self, entries: Sequence[ActionEntry]) -> None:
+    Args:
+        entries: The set-points.
+        bids: The entries that follow them, and are read at the gate only.
+    """
+
+    def __init__(self, entries: Sequence[ActionEntry], bids: Sequence[ActionEntry] = ()) -> None:
+        self.setpoint_count = len(entries)
+        entries = [*entries, *bids]
         self._entries = tuple(entries)
         self.names = tuple(entry.name for entry in entries)
         self._index = {name: index for index, name in enumerate(self.names)}

@@ -40,7 +40,7 @@ class Table(BaseModel):
 
 
 class WrongKeyError(ValueError):
-    """Raised by a table's validator to blame one of its keys."""
+    """Raised by a table's check to blame its `key`, for the reason in `message`."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from mem_env.envs.view import View, view_of
-from mem_env.errors import InputError
+from mem_env.errors import InputError, suggest
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
 from mem_env.simulation.opening import OBSERVATION_LIMIT
@@ -20,6 +20,7 @@ from mem_env.simulation.simulator import Simulator, Snapshot
 from mem_env.simulation.site import Site
 
 ScenarioLike: TypeAlias = str | PathLike[str] | Scenario | Site
+RENDER_MODES = ("rgb_array", "ansi")
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,14 @@ def open_site(
     bids: str | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Site:
+    """Read a scenario's data once. Environments take the result in place of a scenario.
+
+    Args:
+        scenario: A shipped scenario's name, a TOML file, a `Scenario` or a `Site`.
+        variant: Entries of the file's `[variants]`.
+        bids: "baseline" or "agent".
+        overrides: Values of the file, by dotted key.
+    """
     if scenario is None:
         raise InputError('Name a scenario: gym.make("mem_env/Custom-v0", scenario="site.toml").')
     changes = dict(overrides or {}) | ({"bids": bids} if bids else {})
@@ -45,6 +54,11 @@ def open_site(
             return scenario
         scenario = scenario.scenario
     return Site(load_scenario(scenario, variant=variant, overrides=changes))
+
+
+def check_render_mode(mode: str | None) -> None:
+    if mode not in (None, *RENDER_MODES):
+        raise InputError(f"There is no render_mode {mode!r}. {suggest(str(mode), RENDER_MODES)}")
 
 
 class EpisodeRunner:
@@ -79,6 +93,9 @@ class EpisodeRunner:
             keys = [generator.bit_generator.random_raw() for generator in generators]
             rows = [self._rows[key % len(self._rows)] for key in keys]
         else:
+            if np.shape(episode) not in ((), (1,), (len(envs),)):
+                cause = f"give one episode, or one for each of {len(envs)} environment(s)"
+                raise InputError(f"options: {cause}, not {episode!r}.")
             numbers = np.broadcast_to(episode, len(envs))
             if numbers.dtype.kind not in "iu" or not np.isin(numbers, range(len(self._rows))).all():
                 raise InputError(
@@ -97,6 +114,15 @@ class EpisodeRunner:
         past = timeline.values[first : int(now)]
         past.flags.writeable = False
         return view_of(simulator, env, (timeline.start + first * self.site.scenario.step, past))
+
+    def render(self, mode: str | None, env: int) -> Any:
+        from mem_env.envs import rendering  # Pillow is slow to import.
+
+        if mode is None:
+            return None
+        draw = rendering.as_text if mode == "ansi" else rendering.as_picture
+        ledger = self.site.ledger(self.simulator.row(env))
+        return draw(self.view(env), {name: float(value) for name, value in ledger.items()})
 
     def save(self, generators: Sequence[np.random.Generator]) -> SavedState:
         states = [dict(generator.bit_generator.state) for generator in generators]

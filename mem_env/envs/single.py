@@ -1,15 +1,23 @@
 """The Gymnasium environment."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
-from mem_env.envs.episodes import EpisodeRunner, SavedState, ScenarioLike, open_site
+from mem_env.envs.episodes import (
+    RENDER_MODES,
+    EpisodeRunner,
+    SavedState,
+    ScenarioLike,
+    check_render_mode,
+    open_site,
+)
 from mem_env.envs.view import View
-from mem_env.errors import InputError, suggest
 from mem_env.simulation.entry import STEP
 
 Vector = NDArray[np.float32]
@@ -24,15 +32,17 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     Reward: −cost / `reward_scale`; `info["cost"]` is the cost in the scenario's currency.
     Episodes end by truncation. `reset(options={"episode": n})` starts the split's nth fixed one.
 
-    Arguments:
-        scenario: a shipped scenario's name, a TOML file, or the result of `load_scenario`.
-        split: "train", "validation" or "test"; by default the first that the scenario has.
-        variant, overrides: as for `load_scenario`.
-        bids: "baseline" or "agent".
-        ledger: adds `info["ledger"]` to every step.
+    Args:
+        scenario: A shipped scenario's name, a TOML file, or the result of `load_scenario`.
+        split: "train", "validation" or "test". By default the first that the scenario has.
+        variant: Entries of the file's `[variants]`, as a list or joined by commas.
+        bids: "baseline", or "agent" to add the bids to the action.
+        overrides: Values of the file, by dotted key.
+        ledger: Add `info["ledger"]` to every step.
+        render_mode: "rgb_array" or "ansi".
     """
 
-    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
 
     def __init__(
         self,
@@ -45,17 +55,37 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         ledger: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            advice = suggest(str(render_mode), self.metadata["render_modes"])
-            raise InputError(f"There is no render_mode {render_mode!r}. {advice}")
+        check_render_mode(render_mode)
         site = open_site(scenario, variant, bids, overrides)
         self._runner = runner = EpisodeRunner(site, split, num_envs=1)
-        self.scenario, self.split, self.episodes = site.scenario, runner.split, runner.episodes
-        self.actions, self.observations = site.scenario.actions, site.observations
-        self.action_space, self.observation_space = runner.action_space, runner.observation_space
-        self.reward_scale, self.render_mode = site.reward_scale, render_mode
-        self._with_ledger, self._steps_left, self._started = ledger, 0, False
+        self.scenario = site.scenario
+        self.split = runner.split
+        self.episodes = runner.episodes
+        self.actions = site.scenario.actions
+        self.observations = site.observations
+        self.action_space = runner.action_space
+        self.observation_space = runner.observation_space
+        self.reward_scale = site.reward_scale
+        self.render_mode = render_mode
+        self._with_ledger = ledger
+        self._steps_left = 0
+        self._started = False
         self._take_shortcuts()
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What `gym.make` made it from, and the length of its episodes.
+
+        Wrappers read that length here. Registering it would add a `TimeLimit` to every step, and
+        would be wrong for a scenario with other episodes.
+        """
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None and spec.max_episode_steps is None:
+            spec = replace(spec, max_episode_steps=self.scenario.episode_steps)
+        self._spec = spec
 
     def _take_shortcuts(self) -> None:
         """Look up once what `step` needs, since it runs in a few microseconds."""
@@ -76,12 +106,15 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
+        """Start an episode that is drawn with `seed`, or the fixed one in `options["episode"]`."""
         super().reset(seed=seed)
         self._runner.start([0], [self.np_random], (options or {}).get("episode"))
-        self._steps_left, self._started = self.scenario.episode_steps, True
+        self._steps_left = self.scenario.episode_steps
+        self._started = True
         return self._observation.copy(), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        """Play `action` for one step."""
         if not self._steps_left:
             raise gym.error.ResetNeeded("No episode is running. Call reset().")
         buffer = self._action
@@ -124,16 +157,14 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         return self._runner.save([self.np_random])
 
     def restore_state(self, saved: SavedState) -> Vector:
-        """Go back to a saved state, and return its observation."""
+        """Go back to the `saved` state, and return its observation."""
         self._runner.restore(saved, [self.np_random])
         self._steps_left = self.scenario.episode_steps - int(self._runner.simulator.steps[0])
         self._started = True
         return self._observation.copy()
 
     def render(self) -> Any:
-        from mem_env.envs import rendering  # Pillow is slow to import.
-
-        if self.render_mode is None:
-            return None
-        draw = rendering.as_text if self.render_mode == "ansi" else rendering.as_picture
-        return draw(self.view(), self.ledger())
+        """The last step, in the `render_mode`."""
+        if self.render_mode:
+            self._require_reset()
+        return self._runner.render(self.render_mode, 0)

@@ -174,6 +174,7 @@ class SoftLimit(CostTerm):
     price: NonNegativeSignal
     """Per unit outside and hour. Negative values count as 0."""
     item: CostItem = "soft_limit"
+    """The cost item that it is booked under."""
 
     subject = "a soft limit on"
 
@@ -211,6 +212,7 @@ class PeakCost(CostTerm):
     peak_scale: NonNegative | None = None
     """The peak that the observation shows as 1. The scenario fills in the flow's rating."""
     item: CostItem = "peak"
+    """The cost item that it is booked under."""
 
     subject = "a charge on the peak of"
 

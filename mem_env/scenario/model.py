@@ -36,6 +36,12 @@ class Scenario:
 
     Make one with `load_scenario`.
 
+    Args:
+        file: The checked tables.
+        document: The tables as they were given, for further overrides.
+        source: What messages call the file.
+        folder: Where the files of its series are looked for.
+
     Attributes:
         devices, nodes, fuels, lines, market: The file's tables, with its keys as attributes and
             with groups expanded.
@@ -176,10 +182,10 @@ class Scenario:
     def actions(self) -> Actions:
         """Names, units and ranges of the action's entries. Bids come after all set-points."""
         entries = [entry for each in self.ordered_primitives for entry in each.actions()]
-        if self.day_ahead and self.bids == "agent":
-            entries += self.day_ahead.bids(self.metered_grid)
-            entries += self.reserve.bids() if self.reserve else []
-        return Actions(entries)
+        if not (self.day_ahead and self.bids == "agent"):
+            return Actions(entries)
+        bids = self.day_ahead.bids(self.metered_grid)
+        return Actions(entries, bids + (self.reserve.bids() if self.reserve else []))
 
     @cached_property
     def observed_states(self) -> list[ObservationEntry]:

@@ -16,7 +16,7 @@ from mem_env.simulation.timeline import Timeline
 
 
 class Site:
-    """It never changes and pickles whole, so a worker needs none of the files."""
+    """A `scenario` with its data. It never changes, and pickles whole for a worker."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -64,7 +64,7 @@ class Site:
         return list(terms), slots.astype(int), signs, firsts
 
     def ledger(self, state: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:
-        """The ledger of the step that led to a state row, or to each of a stack of them."""
+        """The ledger of the step that led to a `state` row, or to each of a stack of them."""
         names, slots, signs, firsts = self._ledger_terms
         values = np.add.reduceat(state[..., slots] * signs + 0.0, firsts, axis=-1)
         return dict(zip(names, np.moveaxis(values, -1, 0), strict=True))

@@ -42,4 +42,6 @@ def largest_sensible_spans(truth: TrueSeries) -> dict[Zone, float]:
                 power, each.capacity_kwh.most / scenario.step_h
             )
     largest = max(sizes.values(), default=0.0) or math.inf
-    return {z: min(_OVER_SITE * largest, _OVER_ZONE * size or math.inf) for z, size in sizes.items()}
+    return {
+        z: min(_OVER_SITE * largest, _OVER_ZONE * size or math.inf) for z, size in sizes.items()
+    }

@@ -140,7 +140,8 @@ def _time_of_day_columns(table: Table, dated: list[int]) -> list[int]:
 
 
 def _period_length(table: Table, column: int, periods: np.ndarray, midnight: np.ndarray) -> int:
-    name, highest = table.names[column], int(periods.max())
+    name = table.names[column]
+    highest = int(periods.max())
     for per_day in (24, 48, 96, 144, 288):
         if per_day * 23 // 24 <= highest <= per_day * 25 // 24 and len(np.unique(midnight)) > 1:
             return DAY // per_day
@@ -192,7 +193,8 @@ def _carried_down(table: Table, column: int) -> Table:
 
 
 def read_clock(table: Table, column: int, settings: ReadSettings, notes: list[str]) -> Clock:
-    order, parts = settings.date_order, _part_columns(table)
+    order = settings.date_order
+    parts = _part_columns(table)
     dated = [column, *(other for other in _dated_columns(table) if other != column)]
     times = _time_of_day_columns(table, dated)
     sample = _sample(table, column)
@@ -208,7 +210,8 @@ def read_clock(table: Table, column: int, settings: ReadSettings, notes: list[st
             table = _carried_down(table, column)
         stamps = read_stamps(table, column, order, notes)
 
-    used, numbered = [column], False
+    used = [column]
+    numbered = False
     # Where each row has a date of its own, "Operating hours" is a value like any other.
     is_daily = len(pd.unique(stamps.midnight)) == len(table) > 2
     if times and not stamps.seconds.any() and not is_daily:
@@ -254,13 +257,15 @@ def _marks_ends(
 ) -> bool:
     if settings.stamp is not None:
         return settings.stamp == "end"
-    name, seconds = table.names[used[-1]], stamps.seconds
+    name = table.names[used[-1]]
+    seconds = stamps.seconds
     if _END_NAME.search(name) or ((seconds == DAY).any() and not (seconds == 0).any()):
         return True
     if stamps.utc_offset is not None or "utc" in name.lower() or len(seconds) < 24:
         return False
     wall = stamps.wall
-    first, last = wall.min(), wall.max()
+    first = wall.min()
+    last = wall.max()
     if last % DAY == 0 and 0 < first % DAY == abs(wall[1] - wall[0]) <= HOUR:
         notes.append(
             f"{table.origin}: the times begin one step after midnight and end at midnight, so each "

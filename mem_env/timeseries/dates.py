@@ -10,7 +10,8 @@ from mem_env.timeseries.intervals import DAY
 from mem_env.timeseries.spelling import month_number
 from mem_env.timeseries.table import Table, distinct
 
-FIRST_YEAR, LAST_YEAR = 1900, 2199
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
 NOT_A_DATE = (
     f"is not a date from {FIRST_YEAR} to {LAST_YEAR}. Write times such as 2024-01-31 13:00, or "
     "name another column with time_column."
@@ -26,7 +27,9 @@ def _parts(text: str, order: str) -> tuple[int | None, int, int]:
         day, year = numbers
         month = str(month_number(word[0]))
     elif len(numbers) == 1:
-        year, month, day = text[:4], text[4:6], text[6:]
+        year = text[:4]
+        month = text[4:6]
+        day = text[6:]
     elif len(numbers[0]) == 4:
         year, month, day = [*numbers, "1"][:3]
     elif len(numbers) == 2:
@@ -42,7 +45,8 @@ def _parts(text: str, order: str) -> tuple[int | None, int, int]:
 
 def _day_numbers(texts: list[str], order: str) -> tuple[np.ndarray, bool]:
     """Days since 1970, NaN for what is no date, and whether the dates have no year."""
-    days, yearless = np.full(len(texts), np.nan), []
+    days = np.full(len(texts), np.nan)
+    yearless = []
     for i, text in enumerate(texts):
         try:
             year, month, day = _parts(text, order)

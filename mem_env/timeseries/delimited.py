@@ -129,7 +129,8 @@ def read_delimited(text: str, origin: str) -> Table:
         raise InputError(f"{origin}: {NO_TABLE}.")
     body = text[start : end + 1].encode(errors="replace")
 
-    count, width = text.count("\n", start, end) + 1, len(layout.names)
+    count = text.count("\n", start, end) + 1
+    width = len(layout.names)
     limits.check_shape(count, width, origin)
     columns = _regular_columns(body, separator, width, count) if separator != " " else None
     lines = first + np.arange(count)

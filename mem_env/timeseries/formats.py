@@ -19,7 +19,8 @@ _FORMATS = "Save it as CSV, TSV, .xlsx, Parquet or EPW."
 
 
 def file_table(path: Path, sheet: str | None, encoding: str | None) -> Table:
-    data, origin = read_bytes(path), str(path)
+    data = read_bytes(path)
+    origin = str(path)
     if data.startswith(b"PK\x03\x04"):
         return read_excel(data, origin, sheet)
     if data.startswith(b"PAR1"):

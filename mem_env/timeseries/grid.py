@@ -37,7 +37,8 @@ class OpenSeries:
         """The mean of each step. Short gaps are filled with a warning; long ones are refused."""
         if count == 0:
             return np.empty(0)
-        first, seconds = int(start.timestamp()), int(step.total_seconds())
+        first = int(start.timestamp())
+        seconds = int(step.total_seconds())
         last = first + seconds * count
         series = self._covering(first, last)
         window = series.between(first, last)
@@ -61,7 +62,8 @@ class OpenSeries:
 
         A span that `on_grid` would refuse is refused here in the same words.
         """
-        first, last = int(start.timestamp()), int(end.timestamp())
+        first = int(start.timestamp())
+        last = int(end.timestamp())
         series = self._covering(first, last, margin=366 * DAY)
         gap_starts, gap_ends = self._long_gaps(series)
         return (

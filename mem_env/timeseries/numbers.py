@@ -33,7 +33,9 @@ def read_numbers(
     time_columns: Collection[int] = (),
 ) -> tuple[np.ndarray, Unit | None]:
     """A column's values, and the unit that is written in its cells, if any."""
-    cells, unit, values = table.columns[column], None, None
+    cells = table.columns[column]
+    unit = None
+    values = None
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy(zero_copy_only=False)
     elif pa.types.is_string(cells.type) and (settings.decimal or _usual_mark(table)) == ".":
@@ -135,7 +137,8 @@ def _decimal_mark(
     # Every mark has three digits after it, as in 1.234. The other columns may tell.
     for other in set(range(len(table.names))) - {column, *time_columns}:
         more = _evidence(_tidied(table.text(other, 5000), ReadSettings())[0])
-        points, commas = points + more[0], commas + more[1]
+        points = points + more[0]
+        commas = commas + more[1]
     if bool(points) != bool(commas):
         return "." if points else ","
     doubt = "may have a decimal or a thousands mark."

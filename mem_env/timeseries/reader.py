@@ -71,7 +71,8 @@ def as_path(origin: object) -> Path:
 
 def stated_unit(table: Table, column: int) -> tuple[Unit | None, bool]:
     """A column's unit, and whether the file states it for this very column."""
-    name, subhead = table.names[column], table.subheads[column]
+    name = table.names[column]
+    subhead = table.subheads[column]
     remarks = [", ".join(filter(None, row)) for row in table.remarks]
     own = rf"(?i)(?<!\w){re.escape(name)}(?::(.*)|( in [^\s,]+))"
     legends = [match[1] or match[2] or "" for line in remarks if (match := re.search(own, line))]
@@ -127,7 +128,8 @@ def read_column(
 ) -> Column:
     timeline = load_timeline(origin, settings)
     index = _only_column(timeline) if name is None else timeline.table.find(name)
-    source, notes = timeline.table.origin, list(timeline.notes)
+    source = timeline.table.origin
+    notes = list(timeline.notes)
     if settings.stamp is None and _is_mean_of_past_hour(timeline.table, index):
         timeline = load_timeline(origin, settings.model_copy(update={"stamp": "end"}))
         notes.append(

@@ -85,7 +85,8 @@ def open_series(source: SeriesSource, folder: Path, *, is_level: bool = False) -
     origin = source.data if source.file is None else folder / source.file.replace("\\", "/")
     column = read_column(origin, source.column, source, need_zone=True)
     unit = _unit(source, column)
-    edges, values = column.intervals.edges, column.intervals.values
+    edges = column.intervals.edges
+    values = column.intervals.values
     if np.isnan(values).all():
         raise InputError(f"{column.label}: has no values. Choose another column.")
 
@@ -99,7 +100,8 @@ def open_series(source: SeriesSource, folder: Path, *, is_level: bool = False) -
             continue
         if quantity != needed:
             raise InputError(f"{column.label}: `{key}` needs {needed}, but this is {unit.name}.")
-        values, quantity = model.output(values), "share"
+        values = model.output(values)
+        quantity = "share"
 
     intervals = Intervals(edges, values * source.scale)
     if column.typical_offset is None:
@@ -122,7 +124,8 @@ def _warn_of_meter_readings(column: Column) -> None:
 
 
 def _unit(source: SeriesSource, column: Column) -> Unit:
-    given, stated = parse_unit(source.unit or ""), column.unit
+    given = parse_unit(source.unit or "")
+    stated = column.unit
     if given is None or stated is None:
         if unit := given or stated:
             return unit

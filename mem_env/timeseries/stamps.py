@@ -117,7 +117,8 @@ def _from_numbers(table: Table, column: int, cells: pa.Array) -> Stamps:
     cells = pc.replace_substring(cells, ",", ".")
     numeric = pc.match_substring_regex(cells, r"^\d+(\.\d*)?(e\+?\d\d?)?$")
     numbers = pc.if_else(numeric, cells, "nan").cast(pa.float64()).to_numpy()
-    first, count = numbers[0], len(numbers)
+    first = numbers[0]
+    count = len(numbers)
     if first in (0, 1) and np.array_equal(numbers, first + np.arange(count)):
         for days, year in ((365, "2001"), (366, "2004")):
             if count / days in (24, 48, 96):

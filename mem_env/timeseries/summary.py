@@ -110,7 +110,9 @@ def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> Fil
         )
         return FileSummary(str(path), columns, len(table), notes=table.notes, problem=str(error))
 
-    table, edges, utc = timeline.table, timeline.edges, timeline.zone is not None
+    table = timeline.table
+    edges = timeline.edges
+    utc = timeline.zone is not None
     notes = list(timeline.notes)
     if not utc:
         notes.append(f"{table.origin}: states no time zone. {NO_ZONE}")

@@ -31,7 +31,8 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 def unique_names(names: list[str]) -> list[str]:
     """Every column gets a name of its own: "column 3" if it has none, "Load #2" if it shares it."""
     names = [" ".join(name.split()) or f"column {i}" for i, name in enumerate(names, 1)]
-    total, seen = Counter(names), Counter[str]()
+    total = Counter(names)
+    seen = Counter[str]()
     for i, name in enumerate(names):
         seen[name] += 1
         if total[name] > 1:

@@ -90,7 +90,8 @@ def _without_copies(
     again = np.flatnonzero(np.diff(placed.times[rows]) == 0) + 1
     if not len(again):
         return rows
-    earlier, later = table.take(rows[again - 1]), table.take(rows[again])
+    earlier = table.take(rows[again - 1])
+    later = table.take(rows[again])
     differing = {}
     for column in sorted(set(range(len(table.names))) - set(clock.columns)):
         differs = np.array(earlier.text(column)) != np.array(later.text(column))

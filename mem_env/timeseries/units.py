@@ -91,7 +91,8 @@ def parse_unit(text: str) -> Unit | None:
         return unit
     money, _, amount = key.partition("/")
     if money in _MONEY and amount in _PRICED:
-        (name, currency, worth), (per, size) = _MONEY[money], _PRICED[amount]
+        name, currency, worth = _MONEY[money]
+        per, size = _PRICED[amount]
         return Unit(f"{name}/{per}", "price", worth / size, currency=currency)
     return None
 

@@ -39,7 +39,9 @@ class Placer:
     """Places the rows of one table, oldest first, and notes each assumption."""
 
     def __init__(self, table: Table, clock: Clock, notes: list[str]) -> None:
-        self.table, self.clock, self.notes = table, clock, notes
+        self.table = table
+        self.clock = clock
+        self.notes = notes
         self.wall = clock.stamps.wall
 
     def place(self, setting: str | None) -> Placement:
@@ -53,7 +55,8 @@ class Placer:
         if given is None:
             return self._in_zone(stated.zone, stated.winter_name)
 
-        own, asked = self._fit(stated.zone), self._fit(given)
+        own = self._fit(stated.zone)
+        asked = self._fit(given)
         same_winter = self._standard(given) == self._standard(stated.zone)
         if (stated.winter_name and same_winter) or asked.clashes < own.clashes:
             return self._in_zone(given)
@@ -175,7 +178,8 @@ class Placer:
     def _by_offsets(
         self, written: np.ndarray, given: tzinfo | None, stated: tzinfo | None
     ) -> Placement:
-        low, high = _fixed(written.min()), _fixed(written.max())
+        low = _fixed(written.min())
+        high = _fixed(written.max())
         name = str(low) if low == high else f"{low} to {high}, as written in each row"
         utc = self.wall - written.astype(np.int64)
         literal = Placement(utc, np.zeros(len(utc), bool), name, int(written.min()))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mem_env.errors import InputError
 from mem_env.primitives import ThermalMass
 from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRange, unobserved
-from mem_env.wrappers.correction import refuse_second_mapping
+from mem_env.wrappers.residual import refuse_second_mapping, require_native_batch
 
 
 def _range_of(env: Any, margin_c: float) -> ComfortRange:
@@ -42,7 +42,9 @@ def _kept(env: Any, comfort: ComfortRange, action: ArrayLike) -> Array:
 class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """For each building, −1 becomes the least heat or venting that keeps its band, and 1 the most.
 
-    It aims `margin_c` inside the band, one step ahead and by the observed forecasts.
+    Args:
+        env: The environment.
+        margin_c: How far inside the band it aims, one step ahead and by the observed forecasts.
     """
 
     maps_actions = True
@@ -57,14 +59,13 @@ class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class KeepComfortBatch(VectorWrapper):
-    """`KeepComfort` for the native batch."""
+    """`KeepComfort` for the native batch `env`, with the same `margin_c`."""
 
     maps_actions = True
 
     def __init__(self, env: VectorEnv[Any, Any, Any], margin_c: float = MARGIN_C) -> None:
         super().__init__(env)
-        if not hasattr(env.unwrapped, "view"):
-            raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
+        require_native_batch(env)
         self._comfort = _range_of(env, margin_c)
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:

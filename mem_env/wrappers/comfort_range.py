@@ -33,9 +33,13 @@ def unobserved(house: ThermalMass, observed: Scaling) -> list[str]:
 class ComfortRange:
     """−1 is the least heat, or venting, that ends the coming step in the band, and 1 the most.
 
-    It reads only the observation, of one environment or of a batch. `observed` gives the centre
-    and scale of each entry. It covers the named `buildings`, by default all, but none with
-    `unobserved` series.
+    It reads only the observation, of one environment or of a batch.
+
+    Args:
+        scenario: The site.
+        observed: The centre and scale of each entry of the observation, by name and in order.
+        margin_c: How far inside the band it aims.
+        buildings: Those that it covers, by default all whose series are observed at the lead 0.
     """
 
     def __init__(
@@ -114,7 +118,7 @@ class ComfortRange:
         return clipped(1 - 2 * most / gains)[..., self._vents]
 
     def action(self, observation: Array, shares: Array) -> Array:
-        """The environment's action. Entries of other devices pass through."""
+        """The action for these `shares`, given the `observation`. Other entries pass through."""
         if not self._heat:
             return shares
         action = clipped(shares)
@@ -125,7 +129,7 @@ class ComfortRange:
         return action
 
     def shares(self, observation: Array, action: Array) -> Array:
-        """The shares that come nearest to this action."""
+        """The shares that come nearest to this `action`, given the `observation`."""
         if not self._heat:
             return action
         shares = action.copy()

@@ -72,9 +72,9 @@ def test_a_moved_profile_keeps_weekday_hour_and_season(year, weeks_away):
     source, index = hours("2016-01-01", 366 * 24, None), hours(f"{year}-01-01", 365 * 24)
     taken = repairs.lay_on(source.to_series(), index, "Europe/Berlin", weeks_away).dt
     clock = index.tz_convert("Europe/Berlin")
-    assert (taken.dayofweek == clock.dayofweek).all()
+    assert (taken.day_of_week == clock.day_of_week).all()
     assert (taken.hour == clock.hour).all()
-    days_off = (taken.dayofyear - clock.dayofyear - 7 * weeks_away + 182) % 364 - 182
+    days_off = (taken.day_of_year - clock.day_of_year - 7 * weeks_away + 182) % 364 - 182
     assert days_off.abs().max() <= 3
 
 

@@ -34,7 +34,7 @@ def read(name):
 def sun(index, latitude, longitude):
     """Minutes after solar noon and elevation in degrees at mid-interval, by textbook formulas."""
     middle = index + (index[1] - index[0]) / 2
-    season = 2 * np.pi * (middle.dayofyear.to_numpy() - 81) / 365
+    season = 2 * np.pi * (middle.day_of_year.to_numpy() - 81) / 365
     equation_of_time = 9.87 * np.sin(2 * season) - 7.53 * np.cos(season) - 1.5 * np.sin(season)
     clock = (60 * middle.hour + middle.minute).to_numpy()
     minutes = (clock + 4 * longitude + equation_of_time) % 1440 - 720
@@ -133,7 +133,7 @@ def test_the_reserve_price_holds_for_a_market_day_and_says_nothing_of_spot_price
 )
 def test_weekends_are_the_lowest_days(name, column, zone):
     series = read(name)[column].tz_convert(zone)
-    assert set(series.groupby(series.index.dayofweek).mean().nsmallest(2).index) == {5, 6}
+    assert set(series.groupby(series.index.day_of_week).mean().nsmallest(2).index) == {5, 6}
 
 
 @pytest.mark.parametrize("name", ["community", "feeder"])

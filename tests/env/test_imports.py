@@ -1,4 +1,7 @@
-"""Imports point one way, and the environment loads no solver."""
+"""Controllers keep to the public names, and the environment loads no solver.
+
+import-linter checks the layers.
+"""
 
 import ast
 import importlib.util
@@ -10,21 +13,18 @@ import pytest
 
 from mem_env import MicrogridEnv
 
-PACKAGES = ["mem_data", "mem_env", "mem_controllers", "mem_bench"]
+CONTROLLERS = Path(importlib.util.find_spec("mem_controllers").origin).parent
 
 
-def folder_of(package):
-    return Path(importlib.util.find_spec(package).origin).parent
-
-
-@pytest.mark.parametrize("package", PACKAGES[:-1])
-def test_no_package_imports_one_above_it(package):
-    above = PACKAGES[PACKAGES.index(package) + 1 :]
-    for path in folder_of(package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or "", *(each.name for each in node.names)]
-                assert not {name.partition(".")[0] for name in names} & set(above), path
+@pytest.mark.parametrize("path", sorted(CONTROLLERS.rglob("*.py")), ids=lambda path: path.name)
+def test_controllers_use_only_public_names_of_mem_env(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("mem_env"):
+            public = getattr(importlib.import_module(node.module), "__all__", ())
+            assert {each.name for each in node.names} <= {*public, "primitives"}, node.module
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+            is_theirs = node.value.id in ("view", "scenario", "site", "env", "envs", "episodes")
+            assert not (is_theirs and node.attr.startswith(("_", "layout", "plant"))), node.attr
 
 
 def test_a_step_loads_no_solver_and_needs_no_new_compilation(shipped_site):

@@ -5,12 +5,11 @@ import torch
 from mem_controllers import make_controller
 from mem_controllers.learning.bid_training import BidLearner, market_cost
 from mem_controllers.learning.bidding import BASELINE, bid_action, bid_inputs, untrained_bidder
-from mem_controllers.learning.network import Network
-from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.network import Perceptron
 from mem_controllers.learning.settings import GROUP
 from mem_env import MicrogridEnv
 from mem_env.envs.episodes import open_site
-from mem_env.envs.view import view_of
+from mem_env.training import RandomizedBatch
 from sites import START, grid, load, make_env, storage
 
 MARKET_ITEMS = ("cost.imbalance", "cost.reserve", "cost.reserve_penalty")
@@ -69,7 +68,9 @@ def test_outputs_move_the_baseline_and_set_the_offer():
     count = inputs.shape[-1]
     constant = [(np.zeros((count, 2), "f"), np.array([0.5, 0.75], "f"))]
     action = env.actions.from_setpoints({})
-    action[-25:] = bid_action(Network(np.zeros(count), np.full(count, 40), constant), view, inputs)
+    action[-25:] = bid_action(
+        Perceptron(np.zeros(count), np.full(count, 40), constant), view, inputs
+    )
     env.step(action)
     np.testing.assert_allclose(env.view().nominated_kw[23:71:2], baseline + 20, atol=1e-2)
     assert env.view().offered_kw[23:71].max() == pytest.approx(30, abs=1e-3)
@@ -78,23 +79,23 @@ def test_outputs_move_the_baseline_and_set_the_offer():
 def test_bids_come_to_match_a_site_that_never_runs_its_plant():
     """The baseline expects the CHP unit to follow the heat. Here boilers make all of it."""
     site = open_site("community", bids="agent", overrides={"episodes.length": "3d"})
-    practice = Practice(site, 16 * GROUP, variety=0, seed=0)
-    simulator, everyone = practice.simulator, np.arange(practice.groups)
-    actions = np.tile(site.scenario.actions.from_setpoints({}), (simulator.num_envs, 1))
+    episodes = RandomizedBatch(site, 16, GROUP, randomization=0, seed=0)
+    everyone = np.arange(episodes.groups)
+    actions = np.tile(site.scenario.actions.from_setpoints({}), (episodes.num_envs, 1))
     actions[:, site.scenario.actions.names.index("district_homes.heat_kw")] = 0
-    practice.start(everyone)
+    episodes.start(everyone)
     for _ in range(24):
-        simulator.step(actions)
+        episodes.step(actions)
     torch.manual_seed(0)
-    sample = bid_inputs(view_of(simulator, None))
-    learner = BidLearner(untrained_bidder(site.scenario, sample, 0.25), simulator)
+    sample = bid_inputs(episodes.view())
+    learner = BidLearner(untrained_bidder(site.scenario, sample, 0.25), episodes)
     imbalances = []
     for _ in range(4):
-        practice.start(everyone)
+        episodes.start(everyone)
         for step in range(144):
             actions[:, -25:] = learner.bid() if step % 48 == 24 else 0
-            simulator.step(actions)
-            learner.watch(np.full(practice.groups, step == 143))
-            imbalances.append(site.ledger(simulator.rows())["imbalance_kwh"].mean())
+            episodes.step(actions)
+            learner.watch(np.full(episodes.groups, step == 143))
+            imbalances.append(episodes.read("imbalance_kwh").mean())
     by_day = np.reshape(imbalances, (-1, 48)).sum(axis=1)
     assert by_day[-1] < 0.5 * by_day[1]

@@ -66,7 +66,9 @@ class Forecasting:
         return view.with_forecast({name: self._forecast(view, name) for name in self.series})
 
     def _forecast(self, view: View, name: str) -> Array:
-        scenario, history, given = view.scenario, view.history(name), view.forecast[name]
+        scenario = view.scenario
+        history = view.history(name)
+        given = view.forecast[name]
         if len(history) < scenario.steps_per_day:
             self._warn_of_short_history(scenario, name)
             return given
@@ -87,7 +89,8 @@ class Forecasting:
         return np.r_[published, np.clip(forecast, *view.limits(name))]
 
     def _fitted(self, scenario: Scenario, name: str, history: pd.Series) -> Any:
-        fit, interval = self._fits.get(name), REFIT_DAYS * scenario.steps_per_day
+        fit = self._fits.get(name)
+        interval = REFIT_DAYS * scenario.steps_per_day
         # A history that has shrunk belongs to an earlier time, whose future the old fit has seen.
         if not fit or not 0 <= len(history) - fit.steps_seen < min(interval, fit.steps_seen):
             fit = _Fit(copy.deepcopy(self._template), len(history))
@@ -107,7 +110,8 @@ class Forecasting:
 
 
 def _published_steps(view: View, name: str) -> int:
-    scenario, now = view.scenario, int(view.step_of_day)
+    scenario = view.scenario
+    now = int(view.step_of_day)
     if not scenario.day_ahead or name != scenario.published_series:
         return 0
     days = 1 + (now >= scenario.steps_in(scenario.day_ahead.publish_hour))

@@ -11,11 +11,9 @@ from mem_controllers.learning.bid_training import BidLearner
 from mem_controllers.learning.fitting import comfort_range
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy, inputs
-from mem_controllers.learning.practice import Practice
 from mem_controllers.learning.settings import GROUP
 from mem_controllers.rule_based.heuristic import Heuristic
-from mem_env.envs.view import view_of
-from mem_env.simulation.site import Site
+from mem_env.training import RandomizedBatch, Site
 
 # States in a group lie close together.
 _DIFFERENCE_GAIN = 3
@@ -38,54 +36,61 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
     """
 
     def __init__(
-        self, site: Site, policy: Policy, practice: Practice, shows_differences: bool = False
+        self, site: Site, policy: Policy, episodes: RandomizedBatch, shows_differences: bool = False
     ) -> None:
-        scenario, self._simulator = site.scenario, practice.simulator
-        self.policy, self._practice, self.num_envs = policy, practice, self._simulator.num_envs
+        scenario = site.scenario
+        self.policy = policy
+        self._episodes = episodes
+        self.num_envs = episodes.num_envs
         self._heuristic = Heuristic() if policy.record.corrects else None
-        self._comfort, self._reward_scale = comfort_range(policy, scenario), site.reward_scale
-        self.bid_learner = BidLearner(policy.bidder, self._simulator) if policy.bidder else None
+        self._comfort = comfort_range(policy, scenario)
+        self._reward_scale = site.reward_scale
+        self.bid_learner = BidLearner(policy.bidder, episodes) if policy.bidder else None
         states = policy.actor.spread[: len(scenario.observed_states) * shows_differences]
         self._states = np.flatnonzero(np.isfinite(states))
         self.single_observation_space = Box(
             -np.inf, np.inf, (len(policy.actor.mean) + len(self._states),)
         )
-        self.single_action_space = Box(-1, 1, (len(policy.reach) + len(policy.switches),))
+        self.single_action_space = Box(-1, 1, (len(policy.residual_scale) + len(policy.switches),))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def _inputs(self) -> Array:
-        simulator, policy, heuristic = self._simulator, self.policy, self._heuristic
-        self._proposal = heuristic.operate(view_of(simulator, None)) if heuristic else None
-        steps_left = simulator.episode_steps - simulator.steps
-        observations = simulator.batch.observations
-        read = policy.actor.scaled(inputs(policy.record, observations, self._proposal, steps_left))
+        episodes = self._episodes
+        policy = self.policy
+        heuristic = self._heuristic
+        self._proposal = heuristic.operate(episodes.view()) if heuristic else None
+        self._observations = episodes.observation
+        raw = inputs(policy.record, self._observations, self._proposal, episodes.steps_left)
+        read = policy.actor.scaled(raw)
         if not len(self._states):
             return read
         return np.hstack([read, _DIFFERENCE_GAIN * against_group(read[:, self._states])])
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         if options:
-            self._practice.start(np.flatnonzero(options["reset_mask"][::GROUP]))
+            self._episodes.start(np.flatnonzero(options["reset_mask"][::GROUP]))
         else:
-            self._practice.start_staggered()
+            self._episodes.start_staggered()
         return self._inputs(), {}
 
     def shake(self, share: float) -> Array:
-        """The inputs after `Practice.shake`."""
-        self._practice.shake(share)
+        """The inputs after `RandomizedBatch.shake`."""
+        self._episodes.shake(share)
         return self._inputs()
 
     def step(self, outputs: Array) -> tuple[Array, Any, Any, Any, dict[str, Any]]:
         """Episodes terminate, since the policy sees their end coming."""
-        simulator, learner, count = self._simulator, self.bid_learner, len(self.policy.reach)
-        actions = np.zeros_like(simulator.batch.actions)
+        episodes = self._episodes
+        learner = self.bid_learner
+        count = len(self.policy.residual_scale)
+        actions = np.zeros((self.num_envs, len(episodes.scenario.actions)), np.float32)
         shares = self.policy.action(outputs, self._proposal)
-        actions[:, :count] = self._comfort.action(simulator.batch.observations, shares)
-        if learner and simulator.column(simulator.layout.slots["market.at_gate"]).any():
+        actions[:, :count] = self._comfort.action(self._observations, shares)
+        if learner and learner.is_any_at_gate:
             actions[:, count:] = learner.bid()
-        costs = simulator.step(actions)
-        has_ended = simulator.steps >= simulator.episode_steps
+        costs = episodes.step(actions)
+        has_ended = episodes.steps_left <= 0
         if learner:
             learner.watch(has_ended[::GROUP])
         rewards = against_group(-costs / self._reward_scale)

@@ -11,7 +11,6 @@ from mem_controllers.learning.fitting import (
     comfort_range,
     interface_of,
     rewire,
-    setpoint_count,
 )
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import COMMITMENTS, Policy
@@ -26,7 +25,9 @@ class PolicyController(Controller):
     fitted_to: Scenario | None = None
 
     def __init__(self, policy: Policy, source: str = "The policy", by_name: bool = False) -> None:
-        self.policy, self.source, self.by_name = policy, source, by_name
+        self.policy = policy
+        self.source = source
+        self.by_name = by_name
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
@@ -35,7 +36,8 @@ class PolicyController(Controller):
             return
         trained = self.policy.record.interface
         check_fit(trained, scenario, self.source, self.by_name)
-        self._count, self._corrects = setpoint_count(scenario), self.policy.record.corrects
+        self._count = scenario.actions.setpoint_count
+        self._corrects = self.policy.record.corrects
         names = scenario.actions.names[: self._count]
         self._unknown = [index for index, name in enumerate(names) if name not in trained.actions]
         self._heuristic = Heuristic() if self._corrects or self._unknown else None
@@ -45,7 +47,8 @@ class PolicyController(Controller):
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
             self._comfort = comfort_range(self._rewired, self.scenario)
-        policy, heuristic = self._rewired, self._heuristic
+        policy = self._rewired
+        heuristic = self._heuristic
         proposal = heuristic.operate(view) if heuristic else None
         action = self._decide(policy, view.observation, proposal, view.steps_left)
         if action.shape[-1] == self._count or not np.any(view.at_gate):

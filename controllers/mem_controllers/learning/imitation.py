@@ -19,13 +19,16 @@ from mem_controllers.learning.run import Run
 from mem_controllers.learning.settings import ImitationSettings
 from mem_controllers.learning.untrained import untrained_policy, without_commitments
 from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.optimization.solver.highs import SolveError
 from mem_env import InputError, MicrogridEnv, View
-from mem_env.core.ledger import PENALTY_ITEMS
+from mem_env.training import PENALTY_ITEMS
 
 # An action this near an end of its range is at that end, and outputs are trained to go past it.
-_AT_END, _PAST_END = 0.999, 1.1
+_AT_END = 0.999
+_PAST_END = 1.1
 _SURE_LOG_ODDS = 5.0
-_SWITCH_WEIGHT, _BEYOND_WEIGHT = 0.5, 0.3
+_SWITCH_WEIGHT = 0.5
+_BEYOND_WEIGHT = 0.3
 # How much less often the student asks where all is well.
 _CALM_SHARE = 0.125
 Example = tuple[Array, Array]
@@ -35,14 +38,16 @@ def _examples(teacher: MPC, view: View, plan_h: float) -> list[Example]:
     """Observations and actions along one plan, as if the forecasts came true."""
     scenario = view.scenario
     # The end of the episode is not observed, so it must not show in the examples.
-    plan = teacher.plan(replace(view, steps_left=scenario.forecast_steps))
-    if plan is None:
+    try:
+        plan = teacher.plan(replace(view, steps_left=scenario.forecast_steps))
+    except SolveError:
         return []
     steps = min(scenario.steps_in(plan_h), plan.steps)
-    imagined, examples = view.simulate(steps), []
+    simulation = view.simulate(steps)
+    examples = []
     for action in as_action(scenario, plan.setpoints)[:steps]:
-        examples.append((imagined.observation, action))
-        imagined.step(action)
+        examples.append((simulation.observation, action))
+        simulation.step(action)
     return examples
 
 
@@ -58,7 +63,8 @@ def _cloning_stops(env: MicrogridEnv, seed: int, follow: list[Example]) -> Itera
 
 def _dagger_stops(env: MicrogridEnv, seed: int, student: Policy, span: int) -> Iterator[None]:
     """The student drives. It stops at random, and more often where it runs into penalties."""
-    generator, driver = np.random.default_rng(seed), PolicyController(student)
+    generator = np.random.default_rng(seed)
+    driver = PolicyController(student)
     env.reset(seed=seed)
     driver.reset(env.scenario)
     while True:
@@ -75,15 +81,16 @@ def _collect(
     run: Run, env: MicrogridEnv, teacher: MPC, student: Policy | None, first: int, end: int
 ) -> list[Example]:
     """Ask the teacher for plans `first` to `end`."""
-    assert teacher.whole_h is not None
-    seed, span = run.seed + first * 2**32, env.scenario.steps_in(teacher.whole_h)
+    assert teacher.integer_horizon_h is not None
+    seed = run.seed + first * 2**32
+    span = env.scenario.steps_in(teacher.integer_horizon_h)
     examples: list[Example] = []
     latest: list[Example] = []
     stops = (
         _dagger_stops(env, seed, student, span) if student else _cloning_stops(env, seed, latest)
     )
     for number, _ in zip(range(first, end), stops, strict=False):
-        latest[:] = _examples(teacher, env.view(), teacher.whole_h)
+        latest[:] = _examples(teacher, env.view(), teacher.integer_horizon_h)
         examples += latest
         run.on_progress(number + 1)
     return examples
@@ -96,9 +103,11 @@ def _loss(outputs: torch.Tensor, actions: torch.Tensor, switches: torch.Tensor) 
     only: it changes no action, but PPO's noise could not bring the output back from far out.
     """
     count = actions.shape[1]
-    levels, ends = outputs[:, :count], torch.trunc(actions / _AT_END)
+    levels = outputs[:, :count]
+    ends = torch.trunc(actions / _AT_END)
     errors = torch.where(ends != 0, torch.relu(_PAST_END - ends * levels), (levels - actions).abs())
-    weights, is_on = torch.ones_like(actions), (actions[:, switches] > -1).float()
+    weights = torch.ones_like(actions)
+    is_on = (actions[:, switches] > -1).float()
     weights[:, switches] = is_on
     switching = functional.binary_cross_entropy_with_logits(
         outputs[:, count:], is_on, reduction="sum"
@@ -114,7 +123,8 @@ def _loss(outputs: torch.Tensor, actions: torch.Tensor, switches: torch.Tensor) 
 def fit(policy: Policy, observations: Array, actions: Array, settings: ImitationSettings) -> Policy:
     """Train on all examples, going on from the policy's weights if it has any."""
     read = torch.tensor(policy.actor.scaled(inputs(policy.record, observations, None, np.inf)))
-    targets, switches = torch.tensor(actions), torch.tensor(policy.switches)
+    targets = torch.tensor(actions)
+    switches = torch.tensor(policy.switches)
     network = perceptron(read.shape[1], settings.width, actions.shape[1] + len(switches))
     load_layers(network, policy.actor.layers)
     optimiser = torch.optim.AdamW(
@@ -132,15 +142,19 @@ def fit(policy: Policy, observations: Array, actions: Array, settings: Imitation
 
 
 def train(run: Run, settings: ImitationSettings) -> None:
-    reserve, changes = run.site.scenario.reserve, {}
+    reserve = run.site.scenario.reserve
+    changes = {}
     if reserve and settings.paid_headroom:
         changes = {"market.reserve": {"default_kw": reserve.max_kw, "shortfall_cost": 0}}
     env = MicrogridEnv(without_commitments(run.site), split="train", overrides=changes)
-    teacher = MPC(whole_h=settings.plan_h, gap=settings.gap)
+    teacher = MPC(integer_horizon_h=settings.plan_h, gap=settings.gap)
     teacher.reset(env.scenario)
-    student, examples, done = None, [], 0
+    student = None
+    examples = []
+    done = 0
     if run.curve:
-        student, done = Policy.load(run.folder / "checkpoint.npz"), int(run.curve[-1]["steps"])
+        student = Policy.load(run.folder / "checkpoint.npz")
+        done = int(run.curve[-1]["steps"])
         with np.load(run.folder / "examples.npz") as saved:
             examples = list(zip(saved["observations"], saved["actions"], strict=True))
     while done < run.steps:
@@ -155,12 +169,13 @@ def train(run: Run, settings: ImitationSettings) -> None:
             actions,
             1,
             algorithm="imitation",
-            builds_on="nothing",
+            init_from="nothing",
             keeps_comfort=settings.keeps_comfort,
         )
         shares = comfort_range(student, env.scenario).shares(observations, actions)
         torch.manual_seed(run.seed + done)
-        student, done = fit(student, observations, shares, settings), end
+        student = fit(student, observations, shares, settings)
+        done = end
         run.write("examples.npz", partial(np.savez, observations=observations, actions=actions))
         student.save(run.folder / "checkpoint.npz")
         run.validate(student, done, examples=len(examples))

@@ -9,10 +9,9 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
-from mem_controllers.learning.network import Array, Network
-from mem_env.core.actions import clipped
+from mem_controllers.learning.network import Array, Perceptron
 from mem_env.errors import InputError
 
 FORMAT = 1
@@ -21,7 +20,12 @@ COMMITMENTS = ("market.", "reserve.next_offer_kw")
 ENDING = "ending"
 """The input that rises from 0 to 1 through the last day, since the MPC knows the end too."""
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
-_VECTORS = ("reach", "switches", "lowest_on")
+# Each attribute, and its key in the file.
+_VECTORS = {"residual_scale": "reach", "switches": "switches", "lowest_on": "lowest_on"}
+
+
+def clipped(values: Array) -> Array:
+    return values.clip(-1, 1)
 
 
 class Interface(BaseModel, frozen=True):
@@ -35,13 +39,13 @@ class Interface(BaseModel, frozen=True):
     """Lowest and highest set-point of each entry, in order. Bids are not among them."""
 
 
-class Record(BaseModel, frozen=True):
+class PolicyRecord(BaseModel, frozen=True, populate_by_name=True):
     """All of a policy file but its arrays."""
 
     format: int = FORMAT
     algorithm: str
     interface: Interface
-    builds_on: Literal["heuristic", "imitation", "nothing"]
+    init_from: Literal["heuristic", "imitation", "nothing"] = Field(alias="builds_on")
     """The network corrects the heuristic's action, or it started as an imitation policy."""
     start_command: str = ""
     start_cpu_s: float = 0.0
@@ -64,21 +68,21 @@ class Record(BaseModel, frozen=True):
 
     @property
     def corrects(self) -> bool:
-        return self.builds_on == "heuristic"
+        return self.init_from == "heuristic"
 
 
 @dataclass(frozen=True)
 class Policy:
-    record: Record
-    actor: Network
+    record: PolicyRecord
+    actor: Perceptron
     """It reads `inputs`, and has an output for each action and then one for each switch."""
-    reach: Array
+    residual_scale: Array
     """An output of 1 is an action, or a correction, of this size."""
     switches: NDArray[np.int64]
     """Actions of on/off units that have an extra output, which is positive for on."""
     lowest_on: Array
     """The action of each such unit at its minimum load."""
-    bidder: Network | None = None
+    bidder: Perceptron | None = None
     """Without one, the policy nominates what it expects itself to do."""
 
     def __call__(
@@ -89,10 +93,12 @@ class Policy:
         return self.action(np.tanh(outputs) if self.record.squashed else clipped(outputs), proposal)
 
     def action(self, outputs: Array, proposal: Array | None) -> Array:
-        count, hold = len(self.reach), self.record.hold
-        action, switches = self.reach * outputs[..., :count], outputs[..., count:]
+        count = len(self.residual_scale)
+        hold = self.record.hold
+        action = self.residual_scale * outputs[..., :count]
+        switches = outputs[..., count:]
         if proposal is not None:
-            action += proposal + hold * self.reach * np.trunc(proposal)
+            action += proposal + hold * self.residual_scale * np.trunc(proposal)
             switches = switches + np.where(proposal[..., self.switches] > -1, hold, -hold)
         if len(self.switches):
             running = np.maximum(action[..., self.switches], self.lowest_on)
@@ -117,11 +123,11 @@ class Policy:
 
     def save(self, path: Path) -> None:
         """The file is replaced in one step, so an interruption leaves the old one whole."""
-        arrays: dict[str, Any] = {name: getattr(self, name) for name in _VECTORS}
+        arrays: dict[str, Any] = {key: getattr(self, name) for name, key in _VECTORS.items()}
         arrays |= self.actor.arrays("actor_")
         arrays |= self.bidder.arrays("bidder_") if self.bidder else {}
         partial = path.with_suffix(".partial.npz")
-        np.savez_compressed(partial, record=self.record.model_dump_json(), **arrays)
+        np.savez_compressed(partial, record=self.record.model_dump_json(by_alias=True), **arrays)
         partial.replace(path)
 
     @classmethod
@@ -137,10 +143,10 @@ class Policy:
                 )
             bids = any(name.startswith("bidder_") for name in arrays)
             policy = cls(
-                Record(**fields),
-                Network.from_arrays(arrays, "actor_"),
-                **{name: arrays[name] for name in _VECTORS},
-                bidder=Network.from_arrays(arrays, "bidder_") if bids else None,
+                PolicyRecord(**fields),
+                Perceptron.from_arrays(arrays, "actor_"),
+                **{name: arrays[key] for name, key in _VECTORS.items()},
+                bidder=Perceptron.from_arrays(arrays, "bidder_") if bids else None,
             )
             if not policy._is_consistent():
                 raise ValueError
@@ -155,10 +161,11 @@ class Policy:
 
     def _is_consistent(self) -> bool:
         interface = self.record.interface
-        count, read = len(interface.actions), len(input_names(interface, self.record.corrects))
+        count = len(interface.actions)
+        read = len(input_names(interface, self.record.corrects))
         return (
             self.actor.shape == (read, count + len(self.switches))
-            and len(self.reach) == count
+            and len(self.residual_scale) == count
             and (self.bidder is None or self.bidder.shape[1] == 2)
         )
 
@@ -168,7 +175,9 @@ def input_names(interface: Interface, corrects: bool) -> list[str]:
     return [*interface.observations, *proposed, ENDING]
 
 
-def inputs(record: Record, observation: Array, proposal: Array | None, steps_left: Any) -> Array:
+def inputs(
+    record: PolicyRecord, observation: Array, proposal: Array | None, steps_left: Any
+) -> Array:
     """What the actor reads, before its scaling."""
     ending = np.zeros((*observation.shape[:-1], 1), np.float32)
     ending[..., 0] = np.maximum(1 - steps_left * (record.interface.step_h / 24), 0)

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 
 from mem_controllers.base import as_action
 from mem_controllers.learning.controller import PolicyController
-from mem_controllers.learning.fitting import setpoint_count
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy
 from mem_controllers.registry import make_controller
 from mem_env import InputError, InputWarning, MicrogridVectorEnv
-from mem_env.simulation.site import Site
+from mem_env.training import Site
 
 MAX_VALIDATION_EPISODES = 64
 _FORMAT = 1
@@ -53,15 +52,19 @@ class Run:
         command: str = "",
         resume: bool = False,
     ) -> None:
-        self.site, self.folder, self.seed, self.steps = site, folder, seed, steps
-        self.command, self.policy_path = command, folder / "policy.npz"
+        self.site = site
+        self.folder = folder
+        self.seed = seed
+        self.steps = steps
+        self.command = command
+        self.policy_path = folder / "policy.npz"
         self.on_progress: Callable[[int], None] = lambda steps: None
         self.curve: list[Row] = []
         self._started = time.process_time()
         scenario = site.scenario
         if not scenario.episodes.train:
             raise InputError(f"{scenario.source}: episodes.train: give a range to train on.")
-        if not setpoint_count(scenario):
+        if not scenario.actions.setpoint_count:
             raise InputError(f"{scenario.source}: devices: none has a set-point to learn.")
         self._open(settings | {"seed": seed, "scenario": site.fingerprint}, resume)
         self.split = split = "validation" if scenario.episodes.validation else "train"
@@ -73,11 +76,12 @@ class Run:
         self.heuristic_cost = self._cost_of(make_controller("heuristic"))
 
     def _open(self, identity: dict[str, Any], resume: bool) -> None:
-        path, curve = self.folder / "training.json", self.folder / "curve.csv"
+        path = self.folder / "training.json"
+        curve = self.folder / "curve.csv"
         written_by = {"format": _FORMAT, "mem-env": version("mem-env")}
         if resume:
             try:
-                before = json.loads(path.read_text())
+                before = json.loads(path.read_text(encoding="utf-8"))
                 self.curve = [dict(row) for _, row in pd.read_csv(curve).iterrows()]
             except (OSError, ValueError):
                 raise InputError(f"{self.folder}: holds no run to resume.") from None
@@ -99,7 +103,7 @@ class Run:
             raise InputError(f"{self.folder}: holds a run already. Add --resume, or change --out.")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(written_by | identity, indent=2))
+            path.write_text(json.dumps(written_by | identity, indent=2), encoding="utf-8")
         except OSError as error:
             raise InputError(f"{self.folder}: cannot be written: {error.strerror}.") from None
 
@@ -136,7 +140,9 @@ class Run:
     def draw_curve(self) -> Path:
         import plotly.graph_objects as go  # Slow to import, and needed once.
 
-        curve, scenario, path = pd.DataFrame(self.curve), self.site.scenario, self.folder
+        curve = pd.DataFrame(self.curve)
+        scenario = self.site.scenario
+        path = self.folder
         figure = go.Figure()
         figure.add_scatter(x=curve["steps"], y=curve["validation_cost"], name="policy")
         dashed = {"mode": "lines", "line": {"dash": "dash", "color": "grey"}}

@@ -4,30 +4,28 @@ import json
 import pickle
 import re
 import zipfile
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from gymnasium.spaces import Box
-
-from mem_controllers.base import Controller, as_action
+from mem_controllers.base import Controller
 from mem_controllers.learning.controller import PolicyController
-from mem_controllers.learning.fitting import interface_of, observation_names, setpoint_count
-from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy
-from mem_controllers.nominating import with_bids
+from mem_controllers.learning.sb3_controller import SB3Controller
 from mem_controllers.registry import import_object, make_controller
-from mem_env import InputError, Scenario, View
+from mem_env import InputError
 from mem_env.errors import import_extra
-from mem_env.wrappers.comfort_range import ComfortRange
 
 # Acting needs no replay buffer, which would take gigabytes.
 _NO_BUFFER: dict[str, Any] = {
     "buffer_size": 1,
     "replay_buffer_class": None,
     "replay_buffer_kwargs": {},
+}
+_CONTRIB = {
+    "sb3_contrib.common.recurrent.policies": "sb3_contrib:RecurrentPPO",
+    "sb3_contrib.tqc.policies": "sb3_contrib:TQC",
+    "sb3_contrib.crossq.policies": "sb3_contrib:CrossQ",
 }
 
 
@@ -51,7 +49,7 @@ def load_model(
     For `.zip`:
         normalize: the `VecNormalize` file. By default it is looked for beside the model.
         algorithm: `module:Class`, for one that is not part of SB3 itself.
-        corrects, scale: the controller and scale, if it was trained in `CorrectController`.
+        corrects, scale: the controller and scale, if it was trained in `ResidualAction`.
         nominate: bid what the model would do under the forecasts, in place of the baseline.
         keeps_comfort: it was trained in `KeepComfort`.
     """
@@ -78,7 +76,7 @@ def load_model(
     model = _load_sb3(path, algorithm)
     statistics = _load_statistics(path, model, normalize)
     base = make_controller(corrects) if corrects else None
-    return SB3Controller(path, model, statistics, base, scale, nominate, keeps_comfort)
+    return SB3Controller(str(path), model, statistics, base, scale, nominate, keeps_comfort)
 
 
 def _load_sb3(path: Path, algorithm: str | None) -> Any:
@@ -96,6 +94,7 @@ def _load_sb3(path: Path, algorithm: str | None) -> Any:
         "stable_baselines3.td3.policies": sb3.TD3,
         "stable_baselines3.dqn.policies": sb3.DQN,
     }
+    algorithm = algorithm or _CONTRIB.get(module)
     if not algorithm and module not in known:
         raise InputError(f"{path}: has a policy from {module}. Add @algorithm=module:Class.")
     kind = import_object(algorithm) if algorithm else known[module]
@@ -103,11 +102,6 @@ def _load_sb3(path: Path, algorithm: str | None) -> Any:
         model = kind.load(path, device="cpu", custom_objects=_NO_BUFFER)
     except Exception as error:
         raise InputError(f"{path}: cannot be loaded ({type(error).__name__}: {error}).") from error
-    if not (isinstance(model.action_space, Box) and isinstance(model.observation_space, Box)):
-        raise InputError(
-            f"{path}: was trained behind a wrapper that changes the spaces. Give mem_bench.evaluate"
-            " a function that turns the flat observation into a continuous action."
-        )
     return model
 
 
@@ -136,63 +130,3 @@ def _load_statistics(path: Path, model: Any, normalize: str | PathLike[str] | bo
     if shape != model.observation_space.shape:
         raise InputError(f"{file}: is for {shape} observations, so it does not belong to {path}.")
     return statistics
-
-
-@dataclass
-class SB3Controller(Controller):
-    path: Path
-    model: Any
-    statistics: Any
-    base: Any
-    scale: float
-    nominates: bool
-    keeps_comfort: bool
-
-    def reset(self, scenario: Scenario) -> None:
-        super().reset(scenario)
-        self._comfort: ComfortRange | None = None
-        (self._inputs,), (self._outputs,) = (
-            self.model.observation_space.shape,
-            self.model.action_space.shape,
-        )
-        observed = len(observation_names(scenario)) + self._outputs * bool(self.base)
-        settable = setpoint_count(scenario)
-        if self._inputs != observed or self._outputs not in (settable, len(scenario.actions)):
-            corrected = self._inputs == observed + self._outputs
-            raise InputError(
-                f"{self.path}: takes {self._inputs} observations and gives {self._outputs} "
-                f"actions, but {scenario.name} has {observed} and {settable}."
-                + " If it corrects a controller, add @corrects=NAME."
-                * corrected
-            )
-        if self.base:
-            self.base.reset(scenario)
-            # The heuristic can skip its own bids, which a rollout must not start again.
-            self._propose = self.base.act
-            if self._outputs == settable or self.nominates:
-                self._propose = getattr(self.base, "operate", self.base.act)
-
-    def act(self, view: View) -> Array:
-        action = self._decide(view)
-        if not self.nominates:
-            return action
-        return with_bids(view, action, lambda imagined: self._decide(imagined.view()))
-
-    def _decide(self, view: View) -> Array:
-        action, inputs = np.zeros(len(self.scenario.actions), np.float32), view.observation
-        if self.base:
-            # What the model does not set, such as bids, is left at the baseline as in training.
-            proposal = as_action(self.scenario, self._propose(view))[: self._outputs]
-            action[: len(proposal)] = np.clip(proposal, -1, 1)
-            inputs = np.concatenate([inputs, action[: self._outputs]])
-            self.fallbacks = getattr(self.base, "fallbacks", 0)
-        if self.statistics:
-            inputs = self.statistics.normalize_obs(inputs)
-        output = self.model.predict(inputs, deterministic=True)[0]
-        action[: self._outputs] += output * (self.scale if self.base else 1.0)
-        if self.keeps_comfort:
-            self._comfort = self._comfort or ComfortRange(
-                self.scenario, interface_of(view).observations
-            )
-            action = self._comfort.action(view.observation, action)
-        return np.clip(action, -1, 1)

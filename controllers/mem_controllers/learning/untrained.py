@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.learning.fitting import interface_of, setpoint_count
-from mem_controllers.learning.network import Array, Network
-from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, Record, inputs
+from mem_controllers.learning.fitting import interface_of
+from mem_controllers.learning.network import Array, Perceptron
+from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, PolicyRecord, inputs
 from mem_env import Scenario, View
-from mem_env.envs.episodes import open_site
 from mem_env.primitives import Converter
-from mem_env.simulation.site import Site
+from mem_env.training import Site, open_site
 
 # An input that holds steady in the sample may still move under another policy.
 LEAST_SPREAD = 0.25
@@ -36,7 +35,8 @@ def without_commitments(site: Site) -> Site:
 
 def _switched_units(scenario: Scenario) -> dict[int, float]:
     """For each on/off unit, its entry in the action and that entry's value at minimum load."""
-    names, units = scenario.actions.names, {}
+    names = scenario.actions.names
+    units = {}
     for name, unit in scenario.primitives_of(Converter).items():
         if unit.is_switched and (entry := f"{name}.output_kw") in names:
             first_output = unit.outputs[0]
@@ -46,18 +46,22 @@ def _switched_units(scenario: Scenario) -> dict[int, float]:
 
 
 def untrained_policy(
-    view: View, observations: Array, proposals: Array, reach: float, **fields: Any
+    view: View, observations: Array, proposals: Array, residual_scale: float, **fields: Any
 ) -> Policy:
     """A policy with no layers yet, whose inputs are scaled to this sample."""
-    record = Record(interface=interface_of(view), **fields)
+    record = PolicyRecord(interface=interface_of(view), **fields)
     sample = inputs(record, observations, proposals if record.corrects else None, np.inf)
     mean = sample.mean(axis=0, dtype=float)
     spread = np.maximum(sample.std(axis=0, dtype=float), LEAST_SPREAD)
     units = _switched_units(view.scenario)
     return Policy(
         record,
-        Network(mean.astype(np.float32), spread.astype(np.float32), layers=[]),
-        reach=np.full(setpoint_count(view.scenario), reach if record.corrects else 1, np.float32),
+        Perceptron(mean.astype(np.float32), spread.astype(np.float32), layers=[]),
+        residual_scale=np.full(
+            view.scenario.actions.setpoint_count,
+            residual_scale if record.corrects else 1,
+            np.float32,
+        ),
         switches=np.array(list(units), np.int64),
         lowest_on=np.array(list(units.values()), np.float32),
     ).ignoring(_UNREAD)

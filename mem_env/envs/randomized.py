@@ -1,12 +1,12 @@
-"""Training episodes, played in groups, and varied beyond what the data holds."""
+"""Domain randomisation: training episodes that are varied beyond what the data holds."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from mem_controllers.learning.settings import GROUP
-from mem_env import Scenario
+from mem_env.envs.view import View, view_of
 from mem_env.primitives import GridExchange, Source, Storage, ThermalMass
-from mem_env.simulation.simulator import STEP_SLOT, Simulator
+from mem_env.scenario.model import Scenario
+from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, STEP_SLOT, Simulator
 from mem_env.simulation.site import Site
 
 # Demand and temperature differ less from year to year than prices, sun and wind do.
@@ -41,52 +41,95 @@ def _variations(scenario: Scenario) -> NDArray[np.float64]:
     return sizes
 
 
-class Practice:
-    """The environments of a group share their dates, forecast errors, calls and faults.
+class RandomizedBatch:
+    """Training episodes whose series are scaled by random factors.
 
-    Each episode's series are scaled by random factors, whose deviation is `variety`.
+    The environments of a group share their dates, factors, forecast errors, calls and faults.
+
+    Args:
+        site: The scenario with its data, from `open_site`.
+        groups: The number of groups.
+        group_size: The number of environments in each. Those of a group are next to each other.
+        randomization: The deviation of the factors on prices, sun and wind.
+        seed: Seeds all that is drawn.
     """
 
-    def __init__(self, site: Site, num_envs: int, variety: float, seed: int) -> None:
-        scenario, timeline = site.scenario, site.timeline
-        self._site, self._generator = site, np.random.default_rng(seed)
+    def __init__(
+        self, site: Site, groups: int, group_size: int, randomization: float, seed: int
+    ) -> None:
+        self.scenario = scenario = site.scenario
+        self.num_envs = groups * group_size
+        self._size = group_size
+        self._site = site
+        self._generator = np.random.default_rng(seed)
+        timeline = site.timeline
         self._first_rows = np.array([timeline.row(start) for start in timeline.starts("train")])
-        self._variations = variety * _variations(scenario)
+        self._variations = randomization * _variations(scenario)
         self._rows = np.arange(scenario.episode_steps + scenario.forecast_steps + 2)
         # Each group has a stretch of series to itself. The kernel reads the weekday off the row.
         self._week = 7 * scenario.steps_per_day
         self._stretch = (len(self._rows) // self._week + 2) * self._week
-        self.groups = num_envs // GROUP
+        self.groups = groups
         series = np.zeros((self.groups * self._stretch, len(scenario.series_names)))
-        self.simulator = Simulator(scenario, site.layout, site.plant, series, num_envs)
+        self._simulator = Simulator(scenario, site.layout, site.plant, series, self.num_envs)
+
+    @property
+    def observation(self) -> NDArray[np.float32]:
+        """The latest one of each environment."""
+        return self._simulator.batch.observations.copy()
+
+    @property
+    def steps_left(self) -> NDArray[np.float64]:
+        """For each environment. At 0 its group must be started anew."""
+        return self._simulator.episode_steps - self._simulator.steps
+
+    @property
+    def step_of_day(self) -> NDArray[np.int64]:
+        """For each environment, the steps since midnight."""
+        return self._simulator.column(STEP_OF_DAY_SLOT).astype(int)
+
+    def read(self, name: str) -> NDArray[np.float64]:
+        """The entry `name` of `View.state` for each environment, without the work of a view."""
+        return self._simulator.column(self._site.layout.reported[name])
+
+    def view(self) -> View:
+        """The view of the whole batch."""
+        return view_of(self._simulator, None)
+
+    def step(self, actions: ArrayLike) -> NDArray[np.float64]:
+        """Play a row of `actions` in each environment, and return the costs."""
+        return self._simulator.step(actions)
 
     def start(self, groups: NDArray[np.intp]) -> None:
-        generator, timeline = self._generator, self._site.timeline
+        """Start new episodes in the `groups` with these numbers."""
+        generator = self._generator
+        timeline = self._site.timeline
         sources = generator.choice(self._first_rows, len(groups))
         values = timeline.values.take(sources[:, None] + self._rows, axis=0, mode="clip")
         draws = generator.standard_normal((len(groups), 1, len(self._variations)))
         values = np.clip(values * np.exp(draws @ self._variations), timeline.lows, timeline.highs)
         firsts = groups * self._stretch + sources % self._week
-        self.simulator.batch.series[firsts[:, None] + self._rows] = values
-        keys = generator.integers(2**62, size=len(groups)).repeat(GROUP).tolist()
-        envs = (groups[:, None] * GROUP + np.arange(GROUP)).ravel()
-        self.simulator.start(envs, firsts.repeat(GROUP), keys)
+        self._simulator.batch.series[firsts[:, None] + self._rows] = values
+        keys = generator.integers(2**62, size=len(groups)).repeat(self._size).tolist()
+        envs = (groups[:, None] * self._size + np.arange(self._size)).ravel()
+        self._simulator.start(envs, firsts.repeat(self._size), keys)
 
     def start_staggered(self) -> None:
         """Groups skip different numbers of days, so that every update sees all of an episode."""
         scenario = self._site.scenario
         self.start(np.arange(self.groups))
         days = np.arange(self.groups) % max(scenario.episode_steps // scenario.steps_per_day, 1)
-        rows = self.simulator.rows()
-        rows[:, STEP_SLOT] = days.repeat(GROUP) * scenario.steps_per_day
-        self.simulator.refresh(rows)
+        rows = self._simulator.rows()
+        rows[:, STEP_SLOT] = days.repeat(self._size) * scenario.steps_per_day
+        self._simulator.refresh(rows)
 
     def shake(self, share: float) -> None:
-        """Move each store and building at random, by about this share of half its range.
+        """Move each store and building at random, by about this `share` of half its range.
 
         Only differences within a group show a critic what stored energy is worth.
         """
-        scenario, rows = self._site.scenario, self.simulator.rows()
+        scenario = self._site.scenario
+        rows = self._simulator.rows()
         shares = {f"{name}.energy_kwh": share for name in scenario.primitives_of(Storage)}
         for name in scenario.primitives_of(ThermalMass):
             shares[f"{name}.temperature_c"] = _BUILDING_SHAKE * share
@@ -97,4 +140,4 @@ class Practice:
                 high = np.maximum(level, entry.centre + entry.scale)
                 moves = self._generator.normal(0, shares[entry.name] * entry.scale, len(rows))
                 np.clip(level + moves, low, high, out=level)
-        self.simulator.refresh(rows)
+        self._simulator.refresh(rows)
