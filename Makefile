@@ -4,19 +4,21 @@ BIN := .venv/bin
 CORES := $(shell $(PYTHON) -c "import os; print(os.cpu_count())")
 SCENARIOS := community,district-heat,grid30,feeder,campus
 BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,imitation,oracle
+PIP := $(BIN)/pip install --quiet --constraint requirements.lock
+PYTEST := pytest --quiet --numprocesses $(CORES) --dist loadfile
 RUN := $(BIN)/mem-bench run --episodes 12 --jobs $(CORES) --out leaderboards/results --overwrite
 
-.PHONY: demo test lint verify leaderboard
+.PHONY: demo test test-versions lock lint verify leaderboard
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(PIP) --editable .
 	touch $@
 
 # Torch goes first and pinned, so that a CPU build of that version is taken where pip can find one.
 .venv/installed-for-tests: .venv/installed
-	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(PIP) torch==2.13.0
+	$(PIP) --editable ".[test,lint]"
 	touch $@
 
 demo: .venv/installed
@@ -26,12 +28,30 @@ demo: .venv/installed
 # The first line compiles the kernel once, for all the workers.
 test: .venv/installed-for-tests
 	$(BIN)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
-	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(CORES) --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST)
+
+# The tests again, with the lowest versions that pyproject.toml allows and with the newest.
+test-versions: test-lowest test-newest
+
+test-lowest test-newest: test-%:
+	$(PYTHON) -m venv --clear .venv-$*
+	.venv-$*/bin/pip install --quiet torch==2.13.0 packaging
+	.venv-$*/bin/python .ci/requirements.py $* > .venv-$*/pins.txt
+	.venv-$*/bin/pip install --quiet --constraint .venv-$*/pins.txt --editable ".[test]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$*/numba OMP_NUM_THREADS=1 .venv-$*/bin/$(PYTEST)
+
+# Pins the newest versions. Torch's own packages differ from build to build, and are left out.
+lock:
+	$(PYTHON) -m venv --clear .venv-lock
+	.venv-lock/bin/pip install --quiet torch==2.13.0
+	.venv-lock/bin/pip install --quiet --editable ".[test,lint]"
+	.venv-lock/bin/python .ci/requirements.py installed > requirements.lock
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 verify: .venv/installed
 	$(BIN)/mem-bench verify leaderboards/results --sample 2

@@ -1,6 +1,7 @@
 """The manual's code runs, its links lead somewhere, and its tables say what is so."""
 
 import importlib
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -14,7 +15,11 @@ from mem_bench import cli
 from mem_env import ENV_IDS
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "leaderboards/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    ROOT / "leaderboards/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 # These need files or a folder of their own, and are run by the tests of their subjects.
 RUN_ELSEWHERE = ("own-site.md", "forecasters.md")
 
@@ -73,9 +78,7 @@ def test_the_table_of_environments_is_right(env_id):
     assert f"| {env.scenario.episodes.length.days} d {sizes}{env.scenario.currency} |" in row
 
 
-def test_the_promised_names_are_those_that_the_modules_export():
-    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("What stays stable")[2]
-    rows = [re.findall(r"`([\w.]+)`", line) for line in page.splitlines() if line.startswith("| `")]
+def exported_names():
     exported = {}
     for package in [ROOT / "mem_env", *ROOT.glob("*/mem_*")]:
         for file in package.rglob("*.py"):
@@ -83,4 +86,27 @@ def test_the_promised_names_are_those_that_the_modules_export():
                 parts = file.relative_to(package.parent).with_suffix("").parts
                 name = ".".join(parts).removesuffix(".__init__")
                 exported[name] = importlib.import_module(name).__all__
-    assert exported == {name: names for name, *names in rows}
+    return exported
+
+
+def test_the_promised_names_are_those_that_the_modules_export():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("What stays stable")[2]
+    rows = [re.findall(r"`([\w.]+)`", line) for line in page.splitlines() if line.startswith("| `")]
+    assert exported_names() == {name: names for name, *names in rows}
+
+
+def test_public_classes_and_functions_document_their_arguments():
+    undocumented = []
+    for module, names in exported_names().items():
+        for name in names:
+            public = getattr(importlib.import_module(module), name)
+            if hasattr(public, "model_fields"):
+                fields = public.model_fields.items()
+                undocumented += [f"{name}.{key}" for key, x in fields if not x.description]
+            elif inspect.isfunction(public) or "__init__" in getattr(public, "__dict__", ()):
+                if hasattr(public, "__dataclass_fields__"):
+                    continue
+                words = set(re.findall(r"\w+", public.__doc__ or ""))
+                arguments = inspect.signature(public).parameters
+                undocumented += [f"{name}({each})" for each in arguments if each not in words]
+    assert not undocumented

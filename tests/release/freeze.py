@@ -73,7 +73,9 @@ def write_results_and_models():
     bench("run", "--scenario", "house.toml", "--out", "own-results", *listed)
     small = "@width=8@envs=8@validations=1@batch_size=64"
     for name, algorithm in {"policy": f"ppo{small}", "correction": f"sac{small}"}.items():
-        bench("train", algorithm, "--scenario", "district-heat", "--steps", 800, "--out", name, *SHORT)
+        bench(
+            "train", algorithm, "--scenario", "district-heat", "--steps", 800, "--out", name, *SHORT
+        )
         shutil.copy(f"{name}/policy.npz", f"{name}.npz")
         shutil.rmtree(name)
     env = gym.make("mem_env/DistrictHeat-v0")
@@ -91,7 +93,9 @@ if __name__ == "__main__":
     for seed in range(MIXED_SITES):
         write_site(seed)
     found = {name: fingerprint(*case) for name, case in cases().items()}
-    (FROZEN / "fingerprints.json.gz").write_bytes(gzip.compress(json.dumps(found).encode(), mtime=0))
+    (FROZEN / "fingerprints.json.gz").write_bytes(
+        gzip.compress(json.dumps(found).encode(), mtime=0)
+    )
     with tempfile.TemporaryDirectory() as desk:
         os.chdir(desk)
         write_results_and_models()

@@ -262,8 +262,8 @@ def commands():
     assert "--strict" in bench("check --help")
     bench("schema --out schema")
     bench(
-        f"run {site} --controllers heuristic,mpc@horizon_h=3 --episodes 2 --out a --split validation"
-        " --length 3h --jobs 1 --timeout 600 --overwrite"
+        f"run {site} --controllers heuristic,mpc@horizon_h=3 --episodes 2 --out a"
+        " --split validation --length 3h --jobs 1 --timeout 600 --overwrite"
     )
     assert "--scheduler" in bench("run --help")
     assert "verified" in bench("verify a --sample 1")
@@ -284,8 +284,8 @@ def commands():
     )
     assert all(flag in bench("study --help") for flag in ("--quick", "--out"))
     bench(
-        "size --scenario community --variant type-3 --set description=Mine --cost pv=90 --max pv=900"
-        " --episodes 1 --length 2h --split test --refine"
+        "size --scenario community --variant type-3 --set description=Mine --cost pv=90"
+        " --max pv=900 --episodes 1 --length 2h --split test --refine"
     )
     made = "copy flows.html schema/scenario.schema.json b/report.html b.md p/policy.npz s/curve.csv"
     assert all(Path(name).exists() for name in made.split())
