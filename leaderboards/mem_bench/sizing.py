@@ -12,7 +12,7 @@ from mem_bench.cases import Case
 from mem_bench.episode import Outcome, run_episode
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData, horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
-from mem_controllers.optimization.solver.planner import Effort, Solver
+from mem_controllers.optimization.solver.planner import SolveOptions, Solver
 from mem_env import InputError, Scenario
 from mem_env.envs.episodes import EpisodeRunner, open_site
 from mem_env.envs.future import future_of
@@ -84,7 +84,7 @@ class _Planner:
         ]
 
     def cost(self, shares: Array, whole: bool = False) -> float:
-        effort = Effort(1e-3, math.inf, self.steps if whole else 0, needs_plan=True)
+        effort = SolveOptions(1e-3, math.inf, self.steps if whole else 0, needs_plan=True)
         total = 0.0
         for solver, horizon in self._episodes:
             scaled = {
@@ -92,8 +92,6 @@ class _Planner:
                 for (series, profile), share in zip(self._profiles.items(), shares, strict=True)
             }
             plan = solver.solve([replace(horizon, series={**horizon.series, **scaled})], effort, 0)
-            if plan is None:
-                raise RuntimeError(f"HiGHS found no plan for {horizon.scenario.name}.")
             total += plan.cost
         return total / len(self._episodes)
 

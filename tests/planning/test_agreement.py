@@ -12,7 +12,7 @@ from mem_bench.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.optimization.formulation.horizon import horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
-from mem_controllers.optimization.solver.planner import Effort, Solver
+from mem_controllers.optimization.solver.planner import SolveOptions, Solver
 from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
 from mem_env import MicrogridEnv, MicrogridVectorEnv
 from mem_env.envs.episodes import open_site
@@ -46,7 +46,7 @@ def test_solving_by_day_or_stopping_early_keeps_the_bound_valid(case):
     steps = env.scenario.episode_steps
     horizon = horizon_from(env.view(), steps)
     for by_day, seconds in ((True, 60), (False, 1e-9)):
-        effort = Effort(1e-6, seconds, steps, True, 50, by_day=by_day, needs_plan=True)
+        effort = SolveOptions(1e-6, seconds, steps, True, 50, by_day=by_day, needs_plan=True)
         plan = Solver(env.scenario, ProblemStructure(steps)).solve([horizon], effort, 0)
         assert 0.9 * OPTIMA[case] < plan.bound < OPTIMA[case] * (1 + 1e-5)
         assert OPTIMA[case] * (1 - 1e-5) < plan.cost < 1.03 * OPTIMA[case]
@@ -86,6 +86,8 @@ def test_the_arrays_solve_the_model_that_pyomo_states(seed):
     env.reset(seed=0)
     shape = ProblemStructure(env.scenario.episode_steps)
     horizon = horizon_from(env.view(), shape.steps)
-    plan = Solver(env.scenario, shape).solve([horizon], Effort(1e-7, 60, shape.steps, True), 0)
+    plan = Solver(env.scenario, shape).solve(
+        [horizon], SolveOptions(1e-7, 60, shape.steps, True), 0
+    )
     _, cost = solve_with_pyomo("highs", {"mip_rel_gap": 1e-7, "threads": 1}, shape, [horizon])
     assert plan.cost == pytest.approx(cost, rel=1e-4, abs=1e-3)

@@ -10,7 +10,8 @@ from mem_controllers.mpc.simplify import with_constant_efficiency
 from mem_controllers.optimization.formulation.horizon import horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver import relaxation
-from mem_controllers.optimization.solver.planner import Effort, Solver
+from mem_controllers.optimization.solver.highs import SolveError
+from mem_controllers.optimization.solver.planner import SolveOptions, Solver
 from mem_env import InputError, MicrogridEnv
 from mem_env.envs.episodes import open_site
 from random_sites import random_scenario
@@ -103,9 +104,13 @@ def test_with_the_whole_episode_in_sight_the_exact_mpc_is_optimal(case):
 
 def test_a_failed_solve_falls_back_on_the_last_plan(monkeypatch):
     solve = Solver.solve
-    monkeypatch.setattr(
-        Solver, "solve", lambda s, o, e, step: None if step else solve(s, o, e, step)
-    )
+
+    def only_at_first(solver, horizons, options, step):
+        if step:
+            raise SolveError("it is broken")
+        return solve(solver, horizons, options, step)
+
+    monkeypatch.setattr(Solver, "solve", only_at_first)
     outcome = run_episode(battery_site([0.2, 0.1, 0.2, 0.3]), "mpc", 0)
     assert (outcome.fallbacks, outcome.cost) == (3, pytest.approx(-8))
 
@@ -182,7 +187,7 @@ def test_a_long_episode_is_solved_in_windows_that_say_so():
         ("mpc@discount=2", "discount must be a number from 0 to 1"),
         ("mpc@horizon=2", "Did you mean 'horizon_h'"),
         ("mpc@solver=nothing", "no solver 'nothing'"),
-        ("stochastic-mpc@futures=0", "1 ≤ futures ≤ samples"),
+        ("stochastic-mpc@futures=0", "1 ≤ n_scenarios ≤ samples"),
         ("oracle@gap=wide", "gap must be a number"),
         ("mpc@horizon_h=inf", "horizon_h must be a number above 0"),
         ("mpc@exact=no", "exact must be true or false"),
@@ -232,7 +237,9 @@ def test_a_solver_starts_afresh_for_an_earlier_or_a_far_later_step(step):
     env = MicrogridEnv(REFERENCE / "house.toml")
     env.reset(seed=0)
     solver, horizon = Solver(env.scenario, ProblemStructure(96)), horizon_from(env.view(), 96)
-    solver.solve([horizon], Effort(0, 60, 96), 200)
+    solver.solve([horizon], SolveOptions(0, 60, 96), 200)
     warm = solver._relaxation
-    assert solver.solve([horizon], Effort(0, 60, 96), step).cost == pytest.approx(8.1928, rel=1e-4)
+    assert solver.solve([horizon], SolveOptions(0, 60, 96), step).cost == pytest.approx(
+        8.1928, rel=1e-4
+    )
     assert solver._relaxation is not warm

@@ -6,7 +6,7 @@ import pytest
 from mem_controllers.mpc.sampling import draw_futures, reduce_backward
 from mem_controllers.optimization.formulation.horizon import horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
-from mem_controllers.optimization.solver.planner import Effort, Solver
+from mem_controllers.optimization.solver.planner import SolveOptions, Solver
 from sites import grid, load, make_env, storage
 
 
@@ -54,6 +54,6 @@ def test_the_shared_first_action_hedges_where_the_mean_would_not():
             horizon.series = horizon.series | {"demand": np.array([0.0, demand])}
             horizon.weights = horizon.weights * weight
         plan = Solver(env.scenario, ProblemStructure(2, futures=2)).solve(
-            horizons, Effort(0, 10, 2), 0
+            horizons, SolveOptions(0, 10, 2), 0
         )
         assert plan.setpoints["battery.charge_kw"][0] == pytest.approx(stored, abs=1e-6)

@@ -19,6 +19,7 @@ from mem_controllers.learning.run import Run
 from mem_controllers.learning.settings import ImitationSettings
 from mem_controllers.learning.untrained import untrained_policy, without_commitments
 from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.optimization.solver.highs import SolveError
 from mem_env import InputError, MicrogridEnv, View
 from mem_env.core.ledger import PENALTY_ITEMS
 
@@ -35,8 +36,9 @@ def _examples(teacher: MPC, view: View, plan_h: float) -> list[Example]:
     """Observations and actions along one plan, as if the forecasts came true."""
     scenario = view.scenario
     # The end of the episode is not observed, so it must not show in the examples.
-    plan = teacher.plan(replace(view, steps_left=scenario.forecast_steps))
-    if plan is None:
+    try:
+        plan = teacher.plan(replace(view, steps_left=scenario.forecast_steps))
+    except SolveError:
         return []
     steps = min(scenario.steps_in(plan_h), plan.steps)
     imagined, examples = view.simulate(steps), []
@@ -75,15 +77,15 @@ def _collect(
     run: Run, env: MicrogridEnv, teacher: MPC, student: Policy | None, first: int, end: int
 ) -> list[Example]:
     """Ask the teacher for plans `first` to `end`."""
-    assert teacher.whole_h is not None
-    seed, span = run.seed + first * 2**32, env.scenario.steps_in(teacher.whole_h)
+    assert teacher.integer_horizon_h is not None
+    seed, span = run.seed + first * 2**32, env.scenario.steps_in(teacher.integer_horizon_h)
     examples: list[Example] = []
     latest: list[Example] = []
     stops = (
         _dagger_stops(env, seed, student, span) if student else _cloning_stops(env, seed, latest)
     )
     for number, _ in zip(range(first, end), stops, strict=False):
-        latest[:] = _examples(teacher, env.view(), teacher.whole_h)
+        latest[:] = _examples(teacher, env.view(), teacher.integer_horizon_h)
         examples += latest
         run.on_progress(number + 1)
     return examples
@@ -136,7 +138,7 @@ def train(run: Run, settings: ImitationSettings) -> None:
     if reserve and settings.paid_headroom:
         changes = {"market.reserve": {"default_kw": reserve.max_kw, "shortfall_cost": 0}}
     env = MicrogridEnv(without_commitments(run.site), split="train", overrides=changes)
-    teacher = MPC(whole_h=settings.plan_h, gap=settings.gap)
+    teacher = MPC(integer_horizon_h=settings.plan_h, gap=settings.gap)
     teacher.reset(env.scenario)
     student, examples, done = None, [], 0
     if run.curve:

@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass, replace
 
+from mem_controllers.mpc.aliases import with_aliases
 from mem_controllers.mpc.deterministic import MPC
+from mem_controllers.mpc.settings import NonNegative, Positive
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_env import View
 
 
+@with_aliases
 @dataclass
 class DayAhead(MPC):
     """It plans as the episode starts and then at each gate, or each midnight without a market."""
 
-    horizon_h: float = 36.0
-    caution: float = 2.5
+    horizon_h: Positive = 36.0
+    safety_margin: NonNegative = 2.5
     """Forecasts a day old are about this much worse than those of the coming step."""
 
     def _is_time_to_plan(self, view: View) -> bool:
@@ -27,5 +30,5 @@ class DayAhead(MPC):
     def _played_steps(self) -> int:
         return self.scenario.steps_per_day
 
-    def _whole_steps(self, shape: ProblemStructure) -> int:
+    def _integer_steps(self, shape: ProblemStructure) -> int:
         return shape.steps

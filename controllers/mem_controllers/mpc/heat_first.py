@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mem_controllers.mpc.aliases import with_aliases
 from mem_controllers.mpc.deterministic import MPC
 from mem_controllers.optimization.formulation.decoupling import POWER_PRICE
 from mem_controllers.optimization.formulation.site import ProblemStructure
@@ -12,6 +13,7 @@ from mem_env import View
 from mem_env.primitives import Converter, GridExchange
 
 
+@with_aliases
 @dataclass
 class HeatFirst(MPC):
     """Two operators, each with an MPC.
@@ -21,17 +23,17 @@ class HeatFirst(MPC):
     converter's heat and cold held to that plan.
     """
 
-    def _plan(self, view: View, shape: ProblemStructure) -> Plan | None:
+    def _plan(self, view: View, shape: ProblemStructure) -> Plan:
         horizon = self._horizon(view, shape.steps)
         horizon.targets = {POWER_PRICE: np.full(shape.steps, self._power_price(view))}
-        if (heat := self._solve(view, replace(shape, heat_role="leads"), [horizon])) is None:
-            return None
+        heat = self._solve(view, replace(shape, heat_role="leads"), [horizon])
         horizon.targets = heat.values
         return self._solve(view, replace(shape, heat_role="follows"), [horizon])
 
     def _power_price(self, view: View) -> float:
         """The mean grid price ahead, or else the full-load cost of the cheapest plain generator."""
-        scenario, costs = self.scenario, []
+        scenario = self.scenario
+        costs = []
         for device in scenario.primitives.values():
             carriers = {scenario.nodes[port.node].carrier for port in device.ports()}
             if carriers != {"electricity"}:

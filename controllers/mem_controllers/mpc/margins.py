@@ -46,7 +46,7 @@ def _errors_kw(horizon: HorizonData) -> dict[str, dict[str, Array]]:
     return errors
 
 
-def margins_for(horizon: HorizonData, caution: float) -> Margins:
+def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
     """Series err independently, so their variances add."""
     scenario, errors, network = horizon.scenario, _errors_kw(horizon), horizon.scenario.network
     zone_variance: dict[str, Any] = {}
@@ -61,12 +61,12 @@ def margins_for(horizon: HorizonData, caution: float) -> Margins:
                 line_variance += (network.ptdf @ by_bus) ** 2
                 voltage_variance += (network.voltage_rise.real @ by_bus) ** 2
     return Margins(
-        {zone: caution * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
-        caution * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
-        caution * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
+        {zone: safety_margin * _ZONE_DEVIATIONS * np.sqrt(v) for zone, v in zone_variance.items()},
+        safety_margin * _NETWORK_DEVIATIONS * np.sqrt(line_variance),
+        safety_margin * _NETWORK_DEVIATIONS * np.sqrt(voltage_variance),
         {
-            name: caution * _COMFORT_DEVIATIONS * _temperature_error(horizon, house)
+            name: safety_margin * _COMFORT_DEVIATIONS * _temperature_error(horizon, house)
             for name, house in scenario.primitives_of(ThermalMass).items()
         },
-        caution * _SHED_SHARE * bool(errors),
+        safety_margin * _SHED_SHARE * bool(errors),
     )

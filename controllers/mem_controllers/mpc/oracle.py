@@ -6,10 +6,10 @@ import numpy as np
 
 from mem_controllers.base import Controller, Decision
 from mem_controllers.mpc.following import follow
-from mem_controllers.mpc.settings import check
+from mem_controllers.mpc.settings import Count, Positive, Share, check_settings
 from mem_controllers.optimization.formulation.horizon import Array, horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
-from mem_controllers.optimization.solver.planner import Effort, Plan, Solver
+from mem_controllers.optimization.solver.planner import Plan, SolveOptions, Solver
 from mem_env import Future, Scenario, View
 
 # Up to this many device-steps a tight gap costs seconds at most.
@@ -28,17 +28,17 @@ class Oracle(Controller):
     once the episode has been played.
     """
 
-    gap: float | None = None
+    gap: Share | None = None
     """Relative gap at which it stops; by default 1e-6 for small problems and 2e-4 for others."""
-    time_limit_s: float = 600.0
+    time_limit_s: Positive = 600.0
     """For branch and bound in each window. The bound is valid wherever that stops."""
-    node_limit: int | None = None
+    node_limit: Count | None = None
     """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
     where the episode is solved a day at a time, 0 in windows, none if it is small, else 15,000."""
-    window_h: float = 168.0
+    window_h: Positive = 168.0
 
     def __post_init__(self) -> None:
-        check(self, positive="time_limit_s window_h", shares="gap", least_0="node_limit")
+        check_settings(self)
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
@@ -67,7 +67,7 @@ class Oracle(Controller):
         self._solver = Solver(scenario, ProblemStructure(self._solved))
         self._plan_window(view)
 
-    def _effort(self, steps_left: int) -> Effort:
+    def _effort(self, steps_left: int) -> SolveOptions:
         is_small = self._solved * len(self.scenario.devices) <= _SMALL
         by_day = not is_small and self._solved > 1.5 * self.scenario.steps_per_day
         nodes = self.node_limit
@@ -75,7 +75,7 @@ class Oracle(Controller):
             nodes = _NODES_PER_DAY if self._kept == self._solved else 0
         elif nodes is None and not is_small:
             nodes = _NODES
-        return Effort(
+        return SolveOptions(
             (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
             self.time_limit_s,
             min(self._solved, steps_left),
@@ -100,8 +100,7 @@ class Oracle(Controller):
             knows_future=True,
         )
         plan = self._solver.solve([horizon], self._effort(int(view.steps_left)), int(view.step))
-        if plan is None or plan.step_costs is None:
-            raise RuntimeError(f"HiGHS found no plan for {self.scenario.name} at {view.time}.")
+        assert plan.step_costs is not None
         kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())
         self.objective += kept_cost
         self.bound += kept_cost - (plan.cost - plan.bound)

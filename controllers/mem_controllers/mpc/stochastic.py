@@ -4,28 +4,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mem_controllers.mpc.aliases import with_aliases
 from mem_controllers.mpc.deterministic import MPC
 from mem_controllers.mpc.sampling import Futures, draw_futures
+from mem_controllers.mpc.settings import Integer
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Plan
 from mem_env import InputError, Scenario, View
 
 
+@with_aliases
 @dataclass
 class StochasticMPC(MPC):
     """The first action and the bids are the same in all futures; all else may differ."""
 
-    futures: int = 3
+    n_scenarios: Integer = 3
     """Futures kept in the MILP."""
-    samples: int = 40
+    samples: Integer = 40
     """Futures drawn, once a day, before they are thinned."""
-    seed: int = 0
+    seed: Integer = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        counts = self.futures, self.samples, self.seed
-        if not all(isinstance(n, int) for n in counts) or not 1 <= self.futures <= self.samples:
-            raise InputError("StochasticMPC: give whole numbers, with 1 ≤ futures ≤ samples.")
+        if not 1 <= self.n_scenarios <= self.samples:
+            raise InputError("StochasticMPC: give 1 ≤ n_scenarios ≤ samples.")
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
@@ -33,16 +35,16 @@ class StochasticMPC(MPC):
         self._drawn: tuple[int, Futures] | None = None
 
     def _shape(self, view: View) -> ProblemStructure:
-        return replace(super()._shape(view), futures=self.futures)
+        return replace(super()._shape(view), futures=self.n_scenarios)
 
-    def _whole_steps(self, shape: ProblemStructure) -> int:
+    def _integer_steps(self, shape: ProblemStructure) -> int:
         return shape.steps if self.exact else self._near_steps()
 
-    def _plan(self, view: View, shape: ProblemStructure) -> Plan | None:
+    def _plan(self, view: View, shape: ProblemStructure) -> Plan:
         scenario = self.scenario
         if self._drawn is None or view.step - self._drawn[0] >= scenario.steps_per_day:
             steps = scenario.steps_per_day + scenario.forecast_steps
-            futures = draw_futures(scenario, steps, self.samples, self.futures, self._generator)
+            futures = draw_futures(scenario, steps, self.samples, self.n_scenarios, self._generator)
             self._drawn = view.step, futures
         expected = self._horizon(view, shape.steps)
         return self._solve(

@@ -170,7 +170,7 @@ def _variants(types: Sequence[int]) -> list[str]:
 def run(quick: bool, log: Log) -> Study:
     if quick:
         trials = Trials("community", 1, "2d", log, _EMPTY | {"step": "1h"})
-        variants, horizon, futures = _variants([3]), "@horizon_h=4", "@futures=2"
+        variants, horizon, futures = _variants([3]), "@horizon_h=4", "@n_scenarios=2"
     else:
         trials = Trials("community", 8, "2d", log, _EMPTY)
         variants, horizon, futures = _variants([1, 2, 3, 4]), "", ""

@@ -161,7 +161,7 @@ def run(quick: bool, log: Log) -> Study:
         {name: trials.play(f"{name}, {text}", text, changes) for name, changes in _CASES.items()}
         for text in ("oracle@node_limit=0", f"mpc{horizon}")
     )
-    futures = "@futures=2" if quick else ""
+    futures = "@n_scenarios=2" if quick else ""
     stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}", _ANY_OFFER)
     sections = [
         _cash_section(oracle),

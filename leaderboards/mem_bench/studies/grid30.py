@@ -51,7 +51,9 @@ def run(quick: bool, log: Log) -> Study:
     trials = Trials("grid30", episodes, f"{hours}h", log, _CHANGES)
     gap = 1e-3
     oracle = f"oracle@gap={gap}"
-    decoupled = _HeatFirstDay(horizon_h=hours, caution=0, exact=True, gap=gap, time_limit_s=600)
+    decoupled = _HeatFirstDay(
+        horizon_h=hours, safety_margin=0, exact=True, gap=gap, time_limit_s=600
+    )
     no_stores = {"devices.store_1.count": 0, "devices.store_2.count": 0}
     runs = {
         _BASE: trials.play(_BASE, oracle),

@@ -1,4 +1,4 @@
-"""Plan and bound for a long horizon, a day at a time.
+"""Lagrangian decomposition: plan and bound for a long horizon, a day at a time.
 
 Branch and bound grows exponentially with the horizon, yet days are tied by a few states only. So
 each day becomes a small MILP, in which the states it inherits and leaves are priced by the duals
@@ -6,61 +6,65 @@ of the whole relaxation. With those states free, the days' bounds add up to a La
 which is valid for any prices. With them fixed to what the day before left, they give a plan.
 """
 
+import logging
+
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, Indices, Numbers, Structure
+from mem_controllers.optimization.solver.problem import ALWAYS, Indices, LinearProgram, Pattern
 from mem_controllers.optimization.solver.relaxation import Relaxation
 from mem_controllers.optimization.solver.search import Search
+
+_log = logging.getLogger(__name__)
 
 
 class _Slicer:
     def __init__(self, whole: Search) -> None:
         self._whole, relaxation = whole, whole.relaxation
-        self._numbers, self._structure = relaxation.numbers, relaxation.structure
-        self._duals, matrix = relaxation.row_duals(), relaxation.numbers.matrix
-        self._pattern = matrix.copy()
-        self._pattern.data[:] = 1.0
+        self._numbers, self._pattern = relaxation.program, relaxation.pattern
+        self._duals, matrix = relaxation.row_duals(), relaxation.program.matrix
+        self._nonzeros = matrix.copy()
+        self._nonzeros.data[:] = 1.0
         # A row belongs to the last step that it mentions.
         self._row_steps = np.zeros(matrix.shape[0], int)
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        np.maximum.at(self._row_steps, rows, self._structure.column_steps[matrix.indices])
+        np.maximum.at(self._row_steps, rows, self._pattern.column_steps[matrix.indices])
 
     def search(self, first: int, end: int, earlier: Array | None) -> tuple[Search, Indices]:
         """The steps from `first` to `end`, and their columns. Earlier ones are copies."""
-        numbers, structure, steps = self._numbers, self._structure, self._structure.column_steps
+        program, pattern, steps = self._numbers, self._pattern, self._pattern.column_steps
         own_rows, own = (
             (first <= self._row_steps) & (self._row_steps < end),
             (first <= steps) & (steps < end),
         )
-        used = own | (self._pattern.T @ own_rows > 0)
-        columns, rows = np.flatnonzero(used), np.flatnonzero(self._pattern @ ~used == 0)
-        later = numbers.matrix.T @ (self._duals * (self._row_steps >= end))
-        cost = np.where(own, numbers.cost - later, numbers.matrix.T @ (self._duals * own_rows))
-        low, high = numbers.low, numbers.high
+        used = own | (self._nonzeros.T @ own_rows > 0)
+        columns, rows = np.flatnonzero(used), np.flatnonzero(self._nonzeros @ ~used == 0)
+        later = program.matrix.T @ (self._duals * (self._row_steps >= end))
+        cost = np.where(own, program.cost - later, program.matrix.T @ (self._duals * own_rows))
+        low, high = program.low, program.high
         if earlier is not None:
             low, high = np.where(own, low, earlier), np.where(own, high, earlier)
             rows = np.flatnonzero(own_rows)
-        inside = (first <= structure.exclusion_steps) & (structure.exclusion_steps < end)
-        part = Structure(
+        inside = (first <= pattern.pair_steps) & (pattern.pair_steps < end)
+        part = Pattern(
             column_steps=steps[columns] - first,
-            binaries=np.flatnonzero(np.isin(columns, structure.binaries)),
-            sides=structure.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
-            exclusion_steps=structure.exclusion_steps[inside] - first,
-            exclusion_families=structure.exclusion_families[inside],
-            column_families=np.where(own, structure.column_families, ALWAYS)[columns],
-            row_families=structure.row_families[rows],
+            binaries=np.flatnonzero(np.isin(columns, pattern.binaries)),
+            sides=pattern.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
+            pair_steps=pattern.pair_steps[inside] - first,
+            pair_families=pattern.pair_families[inside],
+            column_families=np.where(own, pattern.column_families, ALWAYS)[columns],
+            row_families=pattern.row_families[rows],
         )
         relaxation = Relaxation(part)
         relaxation.load(
-            Numbers(
+            LinearProgram(
                 cost[columns],
                 0.0,
                 low[columns],
                 high[columns],
-                numbers.matrix[rows][:, columns],
-                numbers.row_low[rows],
-                numbers.row_high[rows],
+                program.matrix[rows][:, columns],
+                program.row_low[rows],
+                program.row_high[rows],
             )
         )
         # A day's cost includes the price of its states, so its gap is set from the whole's.
@@ -78,7 +82,7 @@ def _solve(day: Search, steps: int, nodes: int) -> None:
 
 def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None:
     """Call it straight after the root solve. It improves `whole.best` and `whole.bound`."""
-    if whole.root is None or whole.is_whole(whole.root, steps):
+    if whole.root is None or whole.is_integer_feasible(whole.root, steps):
         return
     slicer, x = _Slicer(whole), whole.root.x.copy()
     for first in range(0, steps, day_steps):
@@ -88,6 +92,7 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
         if day.best is None:
             return
         x[columns] = day.best.x
+        _log.info("Planned day %d.", first // day_steps + 1)
     whole.complete(x, steps)
     if whole.is_closed or not nodes:
         return
@@ -97,3 +102,4 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
             _solve(day, min(day_steps, steps - first), nodes)
             # The days' relaxations add up to the whole's, so each adds what branching proved.
             whole.bound += max(day.bound - day.root.cost, 0.0)
+            _log.info("Bound after day %d: %.7g.", first // day_steps + 1, whole.bound)

@@ -8,15 +8,24 @@ import highspy
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, Indices, Numbers, Structure
+from mem_controllers.optimization.solver.highs import (
+    check,
+    cost_scale,
+    new_highs,
+    pass_model,
+    run,
+    set_options,
+)
+from mem_controllers.optimization.solver.problem import ALWAYS, Indices, LinearProgram, Pattern
 
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper, _STATUS.kZero], object)
 _LOWER, _BASIC, _UPPER, _FREE = range(4)
 _MODEL = highspy.HighsModelStatus
 _SETTLED = (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kObjectiveBound, _MODEL.kTimeLimit)
+OUT_OF_TIME = "the time limit ran out before a plan was found"
+_FAILURES = {_MODEL.kInfeasible: "no plan meets all constraints", _MODEL.kTimeLimit: OUT_OF_TIME}
 _BROKEN = 1e-7
-# Costs are scaled so that the typical one is 1, which is what the solver's tolerances assume.
 _OPTIONS = {
     "solver": "choose",
     "presolve": "off",
@@ -38,73 +47,43 @@ class Point:
     cost: float
 
 
-def _set_options(highs: Any, options: dict[str, Any]) -> None:
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-
-
-def new_highs(**options: Any) -> Any:
-    highs = highspy.Highs()
-    _set_options(highs, {"output_flag": False, "threads": 1} | options)
-    return highs
-
-
-def cost_scale(numbers: Numbers) -> float:
-    sizes = abs(numbers.cost[numbers.cost != 0])
-    return float(np.median(sizes)) if len(sizes) else 1.0
-
-
-def pass_model(highs: Any, numbers: Numbers, scale: float, integers: Any = ()) -> None:
-    matrix, kinds = numbers.matrix, np.zeros(len(numbers.cost), np.int32)
-    kinds[list(integers)] = 1
-    highs.passModel(
-        *matrix.shape[::-1],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        numbers.offset / scale,
-        numbers.cost / scale,
-        numbers.low,
-        numbers.high,
-        numbers.row_low,
-        numbers.row_high,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        kinds,
-    )
-
-
 class Relaxation:
     """Lazy rows and columns join the LP when one of their family is broken, and then stay."""
 
-    numbers: Numbers
+    program: LinearProgram
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.deadline = structure, np.inf
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern = pattern
+        self.deadline = np.inf
+        self.failure = ""
+        """Why the last solve gave no point, in plain words."""
         self._highs = new_highs(**_OPTIONS)
-        self._active = np.arange(structure.row_families.max(initial=ALWAYS) + 1) == ALWAYS
+        self._active = np.arange(pattern.row_families.max(initial=ALWAYS) + 1) == ALWAYS
         self._basis: tuple[Indices, Indices] | None = None
 
-    def load(self, numbers: Numbers, steps_later: int = 0) -> None:
+    def load(self, program: LinearProgram, steps_later: int = 0) -> None:
         """Take new data. The last basis, moved on by so many steps, is the starting point."""
-        self.numbers, self._scale = numbers, cost_scale(numbers)
+        self.program = program
+        self._scale = cost_scale(program)
         if self._basis:
             columns, rows = self._basis
-            for _ in range(min(steps_later, self.structure.column_steps.max())):
-                columns, rows = columns[self.structure.next_column], rows[self.structure.next_row]
+            for _ in range(min(steps_later, self.pattern.column_steps.max())):
+                columns = columns[self.pattern.next_column]
+                rows = rows[self.pattern.next_row]
             self._basis = columns, rows
         self._pass()
 
-    def active_part(self) -> tuple[Numbers, Indices]:
+    def active_part(self) -> tuple[LinearProgram, Indices]:
         """The problem as the solver has it, and the columns that it holds."""
-        full, rows, columns = self.numbers, self._rows, self._columns
+        full = self.program
+        rows = self._rows
+        columns = self._columns
         if self._active.all():
             return full, columns
         matrix = full.matrix[rows]
         if len(columns) < len(full.cost):
             matrix = matrix[:, columns]
-        return Numbers(
+        return LinearProgram(
             full.cost[columns],
             full.offset,
             full.low[columns],
@@ -115,8 +94,8 @@ class Relaxation:
         ), columns
 
     def _pass(self) -> None:
-        self._rows = np.flatnonzero(self._active[self.structure.row_families])
-        self._columns = np.flatnonzero(self._active[self.structure.column_families])
+        self._rows = np.flatnonzero(self._active[self.pattern.row_families])
+        self._columns = np.flatnonzero(self._active[self.pattern.column_families])
         pass_model(self._highs, self.active_part()[0], self._scale)
         if self._basis:
             basis = highspy.HighsBasis()
@@ -124,61 +103,74 @@ class Relaxation:
             basis.row_status = _STATUSES[self._basis[1][self._rows]].tolist()
             # A shifted basis may be singular or of the wrong size; HiGHS repairs an alien one.
             basis.valid = basis.alien = True
-            self._highs.setBasis(basis)
+            if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+                check(self._highs.clearSolver(), "drop a basis")
 
     def remember_basis(self, x: Array) -> None:
         """Call it with the point of the last solve."""
-        numbers, (_, basic) = self.numbers, self._highs.getBasicVariables()
-        columns = np.where(numbers.high - x < x - numbers.low, _UPPER, _LOWER)
-        columns[np.isinf(numbers.low) & np.isinf(numbers.high)] = _FREE
-        rows = np.full(len(numbers.row_low), _BASIC)
-        rows[self._rows] = np.where(np.isinf(numbers.row_low[self._rows]), _UPPER, _LOWER)
+        program = self.program
+        status, basic = self._highs.getBasicVariables()
+        if status == highspy.HighsStatus.kError:
+            self._basis = None
+            return
+        columns = np.where(program.high - x < x - program.low, _UPPER, _LOWER)
+        columns[np.isinf(program.low) & np.isinf(program.high)] = _FREE
+        rows = np.full(len(program.row_low), _BASIC)
+        rows[self._rows] = np.where(np.isinf(program.row_low[self._rows]), _UPPER, _LOWER)
         columns[self._columns[basic[basic >= 0]]] = rows[self._rows[-1 - basic[basic < 0]]] = _BASIC
         self._basis = columns, rows
 
     def row_duals(self) -> Array:
         """Of the last solve."""
-        duals = np.zeros(len(self.numbers.row_low))
+        duals = np.zeros(len(self.program.row_low))
         duals[self._rows] = self._highs.getSolution().row_dual
         return duals * self._scale
 
     def bound(self, columns: Indices, low: Any, high: Any) -> None:
-        self.numbers.low[columns], self.numbers.high[columns] = low, high
+        """Set the limits of these columns."""
+        self.program.low[columns] = low
+        self.program.high[columns] = high
         places = np.searchsorted(self._columns, columns).astype(np.int32)
-        self._highs.changeColsBounds(
-            len(columns), places, self.numbers.low[columns], self.numbers.high[columns]
+        status = self._highs.changeColsBounds(
+            len(columns), places, self.program.low[columns], self.program.high[columns]
         )
+        check(status, "change the limits of a variable")
 
     def _run(self, cutoff: float) -> bool:
-        highs, left = self._highs, self.deadline - time.monotonic()
-        if left <= 0:
-            return False
-        highs.setOptionValue("time_limit", highs.getRunTime() + left)
-        highs.setOptionValue("objective_bound", cutoff / self._scale)
-        highs.run()
+        highs = self._highs
+        status = _MODEL.kTimeLimit
+        if (left := self.deadline - time.monotonic()) > 0:
+            time_limit = highs.getRunTime() + left
+            set_options(highs, {"time_limit": time_limit, "objective_bound": cutoff / self._scale})
+            status = run(highs)
         for options in _RESCUES:
-            if highs.getModelStatus() in _SETTLED:
+            if status in _SETTLED:
                 break
-            highs.clearSolver()
-            _set_options(highs, options)
-            highs.run()
-            _set_options(highs, _OPTIONS)
-        return bool(highs.getModelStatus() == _MODEL.kOptimal)
+            check(highs.clearSolver(), "drop a basis")
+            set_options(highs, options)
+            status = run(highs)
+            set_options(highs, _OPTIONS)
+        if status == _MODEL.kOptimal:
+            return True
+        other = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'"
+        self.failure = _FAILURES.get(status, other)
+        return False
 
     def solve(self, cutoff: float = np.inf) -> Point | None:
         """The optimum within the present bounds; None if none is under `cutoff` or time is up."""
         while self._run(cutoff):
-            numbers, x = self.numbers, np.zeros(len(self.numbers.cost))
+            program = self.program
+            x = np.zeros(len(program.cost))
             x[self._columns] = self._highs.getSolution().col_value
             if not self._active.all():
-                activity = numbers.matrix @ x
-                excess = np.maximum(activity - numbers.row_high, numbers.row_low - activity)
+                activity = program.matrix @ x
+                excess = np.maximum(activity - program.row_high, program.row_low - activity)
                 excess[self._rows] = 0.0
                 if excess.max() > _BROKEN:
                     # Neighbouring limits break together, and the worst usually holds the others.
-                    self._active[self.structure.row_families[excess.argmax()]] = True
+                    self._active[self.pattern.row_families[excess.argmax()]] = True
                     self.remember_basis(x)
                     self._pass()
                     continue
-            return Point(x, float(numbers.cost @ x) + numbers.offset)
+            return Point(x, float(program.cost @ x) + program.offset)
         return None

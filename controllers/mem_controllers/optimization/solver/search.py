@@ -1,22 +1,28 @@
-"""From the relaxation to a plan that devices can follow: a dive, and HiGHS's branch and bound."""
+"""From the relaxation to a plan that devices can follow: diving, and branch and bound."""
 
+import logging
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import Indices, Numbers, Structure
-from mem_controllers.optimization.solver.relaxation import (
-    Point,
-    Relaxation,
+from mem_controllers.optimization.solver.highs import (
+    check,
     cost_scale,
     new_highs,
     pass_model,
+    run,
+    set_options,
 )
+from mem_controllers.optimization.solver.problem import Indices, LinearProgram, Pattern
+from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 
+_log = logging.getLogger(__name__)
 _ZERO = 1e-6
 # The dive supplies a good plan, so HiGHS's time goes into the bound and not into heuristics.
 _MIP_OPTIONS = {
@@ -29,28 +35,33 @@ _MIP_OPTIONS = {
     "mip_allow_cut_separation_at_nodes": False,
 }
 
+# After any other ending, HiGHS's bound and plan mean nothing. Its node limit is a solution limit.
+_MODEL = highspy.HighsModelStatus
+_MIP_ENDINGS = (_MODEL.kOptimal, _MODEL.kTimeLimit, _MODEL.kSolutionLimit)
+
 Branch = tuple[Indices, float]
 
 
 def _next_branches(
-    structure: Structure, x: Array, steps: int, exclusive_steps: float
+    pattern: Pattern, x: Array, steps: int, complementary_steps: float
 ) -> tuple[list[Branch], int | None]:
-    """The two ways to mend the earliest flaw, the nearer first, and its family if an exclusion."""
-    on, sides = x[structure.binaries], (structure.sides @ x).reshape(-1, 2)
-    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, structure.binary_steps, steps)
-    broken = (sides.min(axis=1) > _ZERO) & (structure.exclusion_steps < exclusive_steps)
-    exclusion_at = np.where(broken, structure.exclusion_steps, steps)
-    first_binary, first_exclusion = binary_at.min(initial=steps), exclusion_at.min(initial=steps)
-    if min(first_binary, first_exclusion) >= steps:
+    """The two branches of the earliest violation, the nearer first, and its family if it is a
+    complementarity."""
+    on, sides = x[pattern.binaries], (pattern.sides @ x).reshape(-1, 2)
+    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, pattern.binary_steps, steps)
+    broken = (sides.min(axis=1) > _ZERO) & (pattern.pair_steps < complementary_steps)
+    pair_at = np.where(broken, pattern.pair_steps, steps)
+    first_binary, first_pair = binary_at.min(initial=steps), pair_at.min(initial=steps)
+    if min(first_binary, first_pair) >= steps:
         return [], None
-    if first_binary <= first_exclusion:
+    if first_binary <= first_pair:
         index = np.argmax(np.where(binary_at == first_binary, on, -1))
         nearer = float(on[index] >= 0.5)
-        return [(structure.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
-    index, starts = exclusion_at.argmin(), structure.sides.indptr
+        return [(pattern.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
+    index, starts = pair_at.argmin(), pattern.sides.indptr
     rows = 2 * index + np.argsort(sides[index])
-    branches = [(structure.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
-    return branches, int(structure.exclusion_families[index])
+    branches = [(pattern.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
+    return branches, int(pattern.pair_families[index])
 
 
 @dataclass
@@ -62,15 +73,15 @@ class Search:
     absolute_gap: float = 1e-9
     deadline: float = np.inf
     """For branch and bound, on the monotonic clock."""
-    exclusive_steps: float = np.inf
-    """The dive enforces exclusions this far. Beyond the steps played they seldom change a plan."""
+    complementary_steps: float = np.inf
+    """The dive enforces complementarities this far."""
     best: Point | None = None
     bound: float = -np.inf
     _paid: dict[int, float] = field(default_factory=lambda: defaultdict(float))
 
     def __post_init__(self) -> None:
-        numbers = self.relaxation.numbers
-        self._limits = numbers.low.copy(), numbers.high.copy()
+        program = self.relaxation.program
+        self._limits = program.low.copy(), program.high.copy()
         self.root = self.relaxation.solve()
         if self.root:
             self.bound = self.root.cost
@@ -84,14 +95,14 @@ class Search:
     def allowed_gap(self) -> float:
         return self.gap * abs(self.bound) + self.absolute_gap
 
-    def is_whole(self, point: Point, steps: int) -> bool:
-        return not _next_branches(self.relaxation.structure, point.x, steps, self.exclusive_steps)[
-            0
-        ]
+    def is_integer_feasible(self, point: Point, steps: int) -> bool:
+        return not _next_branches(
+            self.relaxation.pattern, point.x, steps, self.complementary_steps
+        )[0]
 
     @property
     def _costly(self) -> list[int]:
-        """Families of exclusions that have cost a fair part of the gap, and so get binaries."""
+        """Families of complementarities that have cost a part of the gap, and so get binaries."""
         least = self.allowed_gap / 10
         return sorted(family for family, paid in self._paid.items() if paid > least)
 
@@ -99,19 +110,19 @@ class Search:
         self.relaxation.bound(columns, *(limit[columns] for limit in self._limits))
 
     def dive(self, steps: int, point: Point | None = None) -> None:
-        """Mend flaws in the first `steps` in the order of time, each in the cheaper of two ways."""
+        """A diving heuristic: branch in the order of time, and follow only the cheaper branch."""
         relaxation, point, fixed = self.relaxation, point or self.root, []
         branched: set[int] = set()
         while point:
             branches, family = _next_branches(
-                relaxation.structure, point.x, steps, self.exclusive_steps
+                relaxation.pattern, point.x, steps, self.complementary_steps
             )
             if not branches:
                 self.best = min(point, self.best or point, key=lambda each: each.cost)
                 break
             tried: list[tuple[Point, Indices, float]] = []
             for columns, value in branches:
-                limits = relaxation.numbers.low[columns], relaxation.numbers.high[columns]
+                limits = relaxation.program.low[columns], relaxation.program.high[columns]
                 relaxation.bound(columns, value, value)
                 result = relaxation.solve(cutoff=tried[0][0].cost if tried else np.inf)
                 relaxation.bound(columns, *limits)
@@ -122,7 +133,7 @@ class Search:
             if family is not None:
                 branched.add(family)
             if not tried:
-                # A dead end. Any exclusion on the way may be to blame, so all get binaries.
+                # A dead end. Any complementarity on the way may be to blame.
                 self._paid.update(dict.fromkeys(branched, np.inf))
                 break
             result, columns, value = min(tried, key=lambda each: each[0].cost)
@@ -135,23 +146,23 @@ class Search:
             self._release(np.unique(np.concatenate(fixed)))
 
     def branch_and_bound(self, steps: int, node_limit: int | None = None) -> None:
-        """Improve plan and bound. Exclusions are relaxed until they prove costly, and each round's
-        bound is that of a relaxation, so it is valid."""
-        relaxation, guarded = self.relaxation, None
+        """Improve plan and bound. Complementarities are relaxed until they prove costly. Each
+        round's bound is that of a relaxation, so it is valid."""
+        relaxation, enforced = self.relaxation, None
         while self.root and not self.is_closed and time.monotonic() < self.deadline:
             now = self._costly, len(relaxation.active_part()[0].row_low)
-            if now == guarded:
+            if now == enforced:
                 return
-            guarded = now
+            enforced = now
             if (x := self._solve_mip(steps, node_limit)) is None:
                 return
             self.complete(x, steps)
 
     def complete(self, x: Array, steps: int, first: int = 0) -> None:
-        """Keep the whole decisions of `x` from step `first` on, and optimise and mend the rest."""
+        """Keep the discrete decisions of `x` from step `first` on, and dive for the rest."""
         relaxation, (columns, values) = self.relaxation, self._decisions(x, steps)
         low, high = (limit[columns] for limit in self._limits)
-        kept = relaxation.structure.column_steps[columns] >= first
+        kept = relaxation.pattern.column_steps[columns] >= first
         columns, values = columns[kept], np.clip(values, low, high)[kept]
         # This is quick, and throwing the decisions away at the deadline would leave no plan.
         deadline, relaxation.deadline = relaxation.deadline, np.inf
@@ -161,28 +172,26 @@ class Search:
         self._release(columns)
         relaxation.deadline = deadline
 
-    def _guarded_sides(self, steps: int) -> sparse.csr_array:
-        structure = self.relaxation.structure
-        chosen = np.isin(structure.exclusion_families, self._costly)
-        return structure.sides[
-            np.flatnonzero(np.repeat(chosen & (structure.exclusion_steps < steps), 2))
-        ]
+    def _enforced_sides(self, steps: int) -> sparse.csr_array:
+        pattern = self.relaxation.pattern
+        chosen = np.isin(pattern.pair_families, self._costly)
+        return pattern.sides[np.flatnonzero(np.repeat(chosen & (pattern.pair_steps < steps), 2))]
 
     def _decisions(self, x: Array, steps: int) -> tuple[Indices, Array]:
-        structure, sides = self.relaxation.structure, self._guarded_sides(steps)
+        pattern, sides = self.relaxation.pattern, self._enforced_sides(steps)
         smaller = 2 * np.arange(sides.shape[0] // 2) + (sides @ x).reshape(-1, 2).argmin(axis=1)
-        binaries = structure.binaries[structure.binary_steps < steps]
+        binaries = pattern.binaries[pattern.binary_steps < steps]
         columns = np.union1d(binaries, sides[smaller].indices)
         return columns, np.where(np.isin(columns, binaries), x[columns].round(), 0.0)
 
     def _solve_mip(self, steps: int, node_limit: int | None) -> Array | None:
-        relaxation, structure = self.relaxation, self.relaxation.structure
-        numbers, columns = relaxation.active_part()
-        sides = self._guarded_sides(steps)[:, columns]
-        extended = _with_guards(numbers, sides)
-        binaries = np.searchsorted(columns, structure.binaries[structure.binary_steps < steps])
+        relaxation, pattern = self.relaxation, self.relaxation.pattern
+        program, columns = relaxation.active_part()
+        sides = self._enforced_sides(steps)[:, columns]
+        extended = _with_big_m(program, sides)
+        binaries = np.searchsorted(columns, pattern.binaries[pattern.binary_steps < steps])
         integers = np.r_[binaries, len(columns) : len(extended.cost)]
-        scale = cost_scale(numbers)
+        scale = cost_scale(program)
         highs = new_highs(
             mip_rel_gap=0.0,
             mip_abs_gap=0.9 * self.allowed_gap / scale,
@@ -194,35 +203,53 @@ class Search:
             start = self.best.x[columns]
             left, right = (sides @ start).reshape(-1, 2).T
             start = np.r_[start, left > right]
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        highs.run()
+            places = np.arange(len(start), dtype=np.int32)
+            check(highs.setSolution(len(start), places, start), "take a first plan")
+        if _log.isEnabledFor(logging.INFO):
+            _watch(highs, scale)
+        status = run(highs)
+        if status not in _MIP_ENDINGS:
+            _log.info("Branch and bound ended with '%s'.", highs.modelStatusToString(status))
+            return None
         info = highs.getInfo()
         if len(integers) and np.isfinite(info.mip_dual_bound):
             self.bound = max(self.bound, info.mip_dual_bound * scale)
-        if not highs.getSolution().value_valid:
+        if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
-        x = np.zeros(len(structure.column_steps))
+        x = np.zeros(len(pattern.column_steps))
         x[columns] = highs.getSolution().col_value[: len(columns)]
         return x
 
 
-def _with_guards(numbers: Numbers, sides: sparse.csr_array) -> Numbers:
+def _watch(highs: Any, scale: float) -> None:
+    """Log each line of progress, which HiGHS gives for a new plan and every few seconds."""
+
+    def report(event: Any) -> None:
+        state = event.data_out
+        figures = state.mip_node_count, state.mip_primal_bound * scale, state.mip_dual_bound * scale
+        _log.info("Branch and bound: %d nodes, best plan %.7g, bound %.7g.", *figures)
+
+    set_options(highs, {"output_flag": True, "log_to_console": False})
+    highs.cbMipLogging.subscribe(report)
+
+
+def _with_big_m(program: LinearProgram, sides: sparse.csr_array) -> LinearProgram:
     """Add a binary z for each pair of sides: left ≤ M·z and right ≤ M·(1 − z)."""
     count = sides.shape[0] // 2
     if not count:
-        return numbers
+        return program
     # A side with several variables is a set of weights, whose sum is at most 1.
-    most = np.maximum.reduceat(numbers.high[sides.indices], sides.indptr[:-1])
+    most = np.maximum.reduceat(program.high[sides.indices], sides.indptr[:-1])
     is_right = np.arange(2 * count) % 2
-    guards = sparse.csr_array(
+    big_m = sparse.csr_array(
         (most * (2 * is_right - 1), (np.arange(2 * count), np.arange(2 * count) // 2))
     )
-    return Numbers(
-        np.r_[numbers.cost, np.zeros(count)],
-        numbers.offset,
-        np.r_[numbers.low, np.zeros(count)],
-        np.r_[numbers.high, np.ones(count)],
-        sparse.block_array([[numbers.matrix, None], [sides, guards]], format="csr"),
-        np.r_[numbers.row_low, np.full(2 * count, -np.inf)],
-        np.r_[numbers.row_high, most * is_right],
+    return LinearProgram(
+        np.r_[program.cost, np.zeros(count)],
+        program.offset,
+        np.r_[program.low, np.zeros(count)],
+        np.r_[program.high, np.ones(count)],
+        sparse.block_array([[program.matrix, None], [sides, big_m]], format="csr"),
+        np.r_[program.row_low, np.full(2 * count, -np.inf)],
+        np.r_[program.row_high, most * is_right],
     )

@@ -20,7 +20,7 @@ ALWAYS = 0
 
 
 @dataclass
-class Numbers:
+class LinearProgram:
     """min cost·x + offset, with row_low ≤ matrix·x ≤ row_high and low ≤ x ≤ high. All scaled."""
 
     cost: Array
@@ -33,15 +33,15 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Structure:
+class Pattern:
     """What a search needs to know beyond the numbers. Lazy rows and columns come in families."""
 
     column_steps: Indices
     binaries: Indices
     sides: Any
-    """Row 2n marks the left variables of exclusion n, and row 2n + 1 the right."""
-    exclusion_steps: Indices
-    exclusion_families: Indices
+    """Row 2n marks the left variables of complementarity n, and row 2n + 1 the right."""
+    pair_steps: Indices
+    pair_families: Indices
     column_families: Indices
     row_families: Indices
     next_column: Any = None
@@ -67,8 +67,8 @@ class Problem:
         self._input_of: dict[int, int] = {}
         columns = self._read_columns(models)
         self._read_inputs(models)
-        self.structure = Structure(
-            **columns, **self._read_rows(models), **self._read_exclusions(models)
+        self.pattern = Pattern(
+            **columns, **self._read_rows(models), **self._read_complementarities(models)
         )
         self._read_costs(models)
         self.setpoints = models[0].setpoints
@@ -177,12 +177,12 @@ class Problem:
         self._cost_columns = columns % (len(self.sizes) + 1)
         self._cost_factors = table[:, 3] * np.append(self.sizes, 1.0)[self._cost_columns]
 
-    def _read_exclusions(self, models: Sequence[SiteModel]) -> dict[str, Any]:
+    def _read_complementarities(self, models: Sequence[SiteModel]) -> dict[str, Any]:
         sides, steps, families = [], [], []
         for model in models:
-            for family, exclusion in enumerate(model.complementarities):
+            for family, pair in enumerate(model.complementarities):
                 for t in model.steps:
-                    for side in (exclusion.left, exclusion.right):
+                    for side in (pair.left, pair.right):
                         sides.append([self._column_of[id(each[t])] for each in side])
                     steps.append(t)
                     families.append(family)
@@ -191,8 +191,8 @@ class Problem:
         shape = len(sides), len(self.sizes)
         return {
             "sides": sparse.csr_array((np.ones(len(columns)), columns, starts), shape),
-            "exclusion_steps": np.array(steps, int),
-            "exclusion_families": np.array(families, int),
+            "pair_steps": np.array(steps, int),
+            "pair_families": np.array(families, int),
         }
 
     def _inputs(self, horizons: Sequence[HorizonData]) -> Array:
@@ -201,7 +201,7 @@ class Problem:
             inputs[place] = read(horizons[future])
         return inputs
 
-    def numbers(self, horizons: Sequence[HorizonData]) -> Numbers:
+    def program(self, horizons: Sequence[HorizonData]) -> LinearProgram:
         inputs = self._inputs(horizons)
         constants = self._constants @ inputs
         limit_low, limit_high = self._limit_low - constants, self._limit_high - constants
@@ -215,7 +215,7 @@ class Problem:
         weights = np.concatenate([horizon.weights for horizon in horizons])
         terms = self._cost_factors * inputs[self._cost_inputs] * weights[self._cost_steps]
         cost = np.bincount(self._cost_columns, terms, len(low) + 1)
-        return Numbers(
+        return LinearProgram(
             cost[:-1],
             float(cost[-1]),
             np.minimum(low, high),
@@ -225,12 +225,12 @@ class Problem:
             limit_high[self._rows] * self._row_scales,
         )
 
-    def confine(self, numbers: Numbers, values: Values, share: float) -> None:
+    def confine(self, program: LinearProgram, values: Values, share: float) -> None:
         """Keep variables of the first future near these values, by a share of their sizes."""
         for name, each in values.items():
             place = self._slices[0][name]
             centre = each / self.sizes[place]
-            numbers.low[place], numbers.high[place] = centre - share, centre + share
+            program.low[place], program.high[place] = centre - share, centre + share
 
     def values(self, x: Array) -> list[dict[str, Array]]:
         """Each future's variables by name, in their own units."""
