@@ -5,18 +5,24 @@ CORES := $(shell $(PYTHON) -c "import os; print(os.cpu_count())")
 SCENARIOS := community,district-heat,grid30,feeder,campus
 BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,imitation,oracle
 RUN := $(BIN)/mem-bench run --episodes 12 --jobs $(CORES) --out leaderboards/results --overwrite
+TORCH := torch==2.13.0
+# Torch is left to pip, since uv would resolve it to the CUDA build and its gigabytes of libraries.
+RESOLVE := pyproject.toml --extra test --excludes .ci/installed-by-pip.txt --no-header --no-annotate
+# Where test-lowest and test-newest keep their environments.
+VENVS ?= .venv-versions
+TESTS ?= --numprocesses $(CORES) --dist loadfile
 
-.PHONY: demo test lint verify leaderboard
+.PHONY: demo test test-versions test-lowest test-newest lock lint verify leaderboard
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
 	touch $@
 
 # Torch goes first and pinned, so that a CPU build of that version is taken where pip can find one.
 .venv/installed-for-tests: .venv/installed
-	$(BIN)/pip install --quiet torch==2.13.0
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(BIN)/pip install --quiet --constraint requirements.lock $(TORCH)
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[test]"
 	touch $@
 
 demo: .venv/installed
@@ -24,9 +30,32 @@ demo: .venv/installed
 		--controllers heuristic,mpc,ppo,sac,imitation,oracle --overwrite
 
 # The first line compiles the kernel once, for all the workers.
+define run-tests
+$(1)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
+OMP_NUM_THREADS=1 $(1)/pytest --quiet $(TESTS)
+endef
+
 test: .venv/installed-for-tests
-	$(BIN)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
-	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses $(CORES) --dist loadfile
+	$(call run-tests,$(BIN))
+
+test-versions: test-lowest test-newest
+
+# The lowest versions that pyproject.toml allows, or the newest. Both ignore the lock file.
+test-lowest: RESOLUTION := lowest-direct
+test-newest: RESOLUTION := highest
+test-lowest test-newest: test-%:
+	$(PYTHON) -m venv $(VENVS)/$*
+	$(VENVS)/$*/bin/pip install --quiet uv $(TORCH)
+	$(VENVS)/$*/bin/uv pip compile --quiet --python $(VENVS)/$* --resolution $(RESOLUTION) $(RESOLVE) \
+		> $(VENVS)/$*/versions.txt
+	$(VENVS)/$*/bin/uv pip install --quiet --python $(VENVS)/$* --no-deps \
+		--requirements $(VENVS)/$*/versions.txt --editable .
+	$(call run-tests,$(VENVS)/$*/bin)
+
+lock: .venv/installed
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade $(RESOLVE) \
+		--output-file requirements.lock
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .

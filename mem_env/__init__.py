@@ -13,6 +13,8 @@ from mem_env.scenario.model import Scenario
 from mem_env.scenario.zones import Zone
 from mem_env.timeseries.reader import read_series
 
+__version__ = "0.1.0"
+
 __all__ = [
     "ENV_IDS",
     "Future",

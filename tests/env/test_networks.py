@@ -1,40 +1,30 @@
 """Power flow against pandapower and hand calculation."""
 
-import warnings
+import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mem_env import MicrogridEnv
 from sites import check, grid, load, make_env, play, renewable
 
-
-@pytest.fixture(scope="module")
-def pandapower():
-    with warnings.catch_warnings(action="ignore"):
-        import pandapower
-        import pandapower.networks
-    return pandapower
-
-
-def solve(function, net, **settings):
-    with warnings.catch_warnings(action="ignore"):
-        function(net, numba=False, **settings)
-
-
-def case(pandapower, name):
-    with warnings.catch_warnings(action="ignore"):
-        return getattr(pandapower.networks, name)()
+# Written by power_flows/freeze.py.
+PANDAPOWER = json.loads((Path(__file__).parent / "power_flows" / "flows.json").read_text())
+FEEDER = PANDAPOWER["case33bw"]
+LINES = pd.DataFrame(FEEDER["lines"], dtype=object)
+LOADS = pd.DataFrame(FEEDER["loads"], dtype=object)
 
 
 def buses(count):
     return {f"bus_{bus}": {"carrier": "electricity"} for bus in range(count)}
 
 
-def feeder_env(net, load_factors, generation_kw, flipped=()):
+def feeder_env(load_factors, generation_kw, flipped=()):
     """The pandapower case, with each load scaled and a generator at each bus, step by step."""
     lines, series = {}, {}
-    for index, line in net.line[net.line.in_service].iterrows():
+    for index, line in LINES.iterrows():
         ends = [f"bus_{line.from_bus}", f"bus_{line.to_bus}"][:: -1 if index in flipped else 1]
         lines[str(index)] = dict(zip(("from", "to"), ends, strict=True)) | {
             "resistance_ohm": line.r_ohm_per_km * line.length_km,
@@ -42,7 +32,7 @@ def feeder_env(net, load_factors, generation_kw, flipped=()):
             "rating_a": 100,
         }
     devices = {"grid": grid(node="bus_0", max_import_kw=1e6, max_export_kw=1e6)}
-    for index, each in net.load.iterrows():
+    for index, each in LOADS.iterrows():
         series[f"p{index}"] = 1000 * each.p_mw * load_factors[:, index]
         series[f"g{index}"] = generation_kw[:, index]
         factor = each.p_mw / np.hypot(each.p_mw, each.q_mvar)
@@ -56,26 +46,24 @@ def voltages(ledger):
     return ledger[[f"buses.bus_{bus}.voltage_pu" for bus in range(33)]].to_numpy()
 
 
-def test_the_33_bus_case_gives_the_published_figures(pandapower):
-    env = feeder_env(case(pandapower, "case33bw"), np.ones((1, 32)), np.zeros((1, 32)))
+def test_the_33_bus_case_gives_the_published_figures():
+    env = feeder_env(np.ones((1, 32)), np.zeros((1, 32)))
     ledger = play(env, {})
     assert voltages(ledger).min() == pytest.approx(0.91309, abs=5e-6)
     assert ledger["losses_kwh"][0] == pytest.approx(202.68, abs=5e-3)
     assert ledger["cost.energy"][0] == pytest.approx(0.1 * (3715 + 202.68), abs=1e-3)
 
 
-def test_ac_flow_matches_pandapower_under_random_injections(pandapower):
-    net, generator = case(pandapower, "case33bw"), np.random.default_rng(0)
-    factors = generator.uniform(0, 1, (6, 32)) * np.array([[0.2, 1, 2, 3, 5, 0.5]]).T
-    generation = generator.uniform(0, 1, (6, 32)) * np.array([[600, 100, 0, 200, 0, 900]]).T
-    ledger = play(feeder_env(net, factors, generation, flipped=(3, 20)), *[{}] * 6)
-    pandapower.create_sgens(net, net.load.bus, p_mw=0.0)
+def test_ac_flow_matches_pandapower_under_random_injections():
+    factors = np.array(FEEDER["load_factors"])
+    generation = np.array(FEEDER["generation_kw"])
+    ledger = play(feeder_env(factors, generation, flipped=(3, 20)), *[{}] * 6)
     for step, row in ledger.iterrows():
-        net.load["scaling"], net.sgen["p_mw"] = factors[step], generation[step] / 1000
-        solve(pandapower.runpp, net, tolerance_mva=1e-10)
-        lines, expected = net.res_line[net.line.in_service], net.res_bus.vm_pu.to_numpy()
+        result = FEEDER["results"][step]
+        lines = pd.DataFrame(result["lines"])
+        expected = np.array(result["vm_pu"])
         assert voltages(ledger)[step] == pytest.approx(expected, abs=1e-8)
-        assert row["grid.import_kw"] == pytest.approx(1000 * net.res_ext_grid.p_mw[0], abs=1e-3)
+        assert row["grid.import_kw"] == pytest.approx(1000 * result["import_mw"], abs=1e-3)
         for index, line in lines.iterrows():
             flow = line.p_to_mw if index in (3, 20) else line.p_from_mw
             assert row[f"lines.{index}.flow_kw"] == pytest.approx(1000 * flow, abs=1e-3)
@@ -86,9 +74,9 @@ def test_ac_flow_matches_pandapower_under_random_injections(pandapower):
         assert row["network_violation"] == (outside > 0 or over_kva > 0)
 
 
-def test_a_flow_without_solution_is_a_priced_event_and_leaves_no_trace(pandapower):
+def test_a_flow_without_solution_is_a_priced_event_and_leaves_no_trace():
     factors = np.ones((5, 32)) * np.array([[1, 3.5, 4, 1e4, 1]]).T
-    env = feeder_env(case(pandapower, "case33bw"), factors, np.zeros((5, 32)))
+    env = feeder_env(factors, np.zeros((5, 32)))
     ledger = play(env, *[{}] * 5)
     assert ledger["flow_failed"].tolist() == [0, 0, 1, 1, 0]
     assert np.isfinite(ledger).all(axis=None)
@@ -96,34 +84,31 @@ def test_a_flow_without_solution_is_a_priced_event_and_leaves_no_trace(pandapowe
     assert ledger["cost"][4] == ledger["cost"][0]
 
 
-def test_the_shipped_feeder_has_the_lines_of_the_33_bus_case(pandapower, shipped_site):
-    net, lines = case(pandapower, "case33bw"), shipped_site("feeder").scenario.lines
-    for _, line in net.line[net.line.in_service].iterrows():
+def test_the_shipped_feeder_has_the_lines_of_the_33_bus_case(shipped_site):
+    lines = shipped_site("feeder").scenario.lines
+    for _, line in LINES.iterrows():
         ours = lines[f"{line.from_bus + 1}-{line.to_bus + 1}"]
         assert (ours.source, ours.to) == (f"bus_{line.from_bus + 1}", f"bus_{line.to_bus + 1}")
         assert (ours.resistance_ohm, ours.reactance_ohm) == (line.r_ohm_per_km, line.x_ohm_per_km)
 
 
-def test_dc_flow_on_grid30_matches_pandapower(pandapower, shipped_site):
-    env, net = MicrogridEnv(shipped_site("grid30")), case(pandapower, "case30")
-    env.reset(seed=0), env.action_space.seed(0)
-    shares = net.load.p_mw.to_numpy() / net.load.p_mw.sum()
-    net.gen["p_mw"] = 0.0
-    pandapower.create_sgens(net, range(30), p_mw=0.0)
+def test_dc_flow_on_grid30_matches_pandapower(shipped_site):
+    env = MicrogridEnv(shipped_site("grid30"))
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    case = PANDAPOWER["case30"]
+    names = case["lines"]
     for _ in range(5):
         env.step(env.action_space.sample())
         ledger, fed = env.ledger(), np.zeros(30)
         for key, power in ledger.items():
             if key.startswith("flow.") and ".bus_" in key:
                 fed[int(key.rpartition("_")[2]) - 1] += power / 1000
-        net.sgen["p_mw"], net.load["p_mw"] = fed, shares * ledger["power_demand.demand_kw"] / 1000
-        solve(pandapower.rundcpp, net)
-        names = [
-            f"{a + 1}-{b + 1}" for a, b in zip(net.line.from_bus, net.line.to_bus, strict=True)
-        ]
+        drawn = np.array(case["load_shares"]) * ledger["power_demand.demand_kw"] / 1000
+        expected = (fed - drawn) @ np.array(case["flows_per_injection"])
         assert sorted(names) == sorted(env.scenario.lines)
         flows = [ledger[f"lines.{name}.flow_kw"] / 1000 for name in names]
-        assert flows == pytest.approx(net.res_line.p_from_mw.tolist(), abs=1e-6)
+        assert flows == pytest.approx(expected.tolist(), abs=1e-6)
 
 
 def test_dc_flow_divides_by_reactance_and_overloads_are_priced():
