@@ -32,7 +32,7 @@ demo: .venv/installed
 # The first line compiles the kernel once, for all the workers.
 define run-tests
 $(1)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
-OMP_NUM_THREADS=1 $(1)/pytest --quiet $(TESTS)
+OMP_NUM_THREADS=1 $(1)/pytest --quiet $(WARNINGS) $(TESTS)
 endef
 
 test: .venv/installed-for-tests
@@ -42,6 +42,8 @@ test-versions: test-lowest test-newest
 
 # The lowest versions that pyproject.toml allows, or the newest. Both ignore the lock file.
 test-lowest: RESOLUTION := lowest-direct
+# Old libraries call what their own, newer dependencies have deprecated.
+test-lowest: WARNINGS := -W ignore::DeprecationWarning
 test-newest: RESOLUTION := highest
 test-lowest test-newest: test-%:
 	$(PYTHON) -m venv $(VENVS)/$*

@@ -9,12 +9,12 @@ from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 import mem_env
 from mem_controllers import make_controller
 from mem_env.sb3 import BatchVecEnv
-from mem_env.wrappers import CorrectControllerBatch
+from mem_env.wrappers import ResidualActionBatch
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 
 envs = gym.make_vec(mem_env.ENV_IDS["district-heat"], num_envs=128, split="train")
-envs = CorrectControllerBatch(envs, make_controller("heuristic"), scale=0.3)
+envs = ResidualActionBatch(envs, make_controller("heuristic"), scale=0.3)
 envs = VecNormalize(VecMonitor(BatchVecEnv(envs)))
 
 model = PPO("MlpPolicy", envs, n_steps=48, batch_size=1024, gamma=0.96, seed=0, device="cpu")

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
+import mem_env
+
 ROOT = Path(__file__).parent.parent
 SOURCES = ("mem_env", "controllers/mem_controllers", "data/mem_data", "leaderboards/mem_bench")
 
@@ -31,3 +33,8 @@ def test_the_wheel_holds_every_file_of_the_four_packages(tmp_path):
     printed = subprocess.check_output(command, cwd=tmp_path, env=settings, text=True)
     assert str(tmp_path / "site") in printed
     assert "district-heat" in printed
+
+
+def test_the_wheel_and_the_citation_have_the_packages_version():
+    assert WheelBuilder(str(ROOT)).metadata.version == mem_env.__version__
+    assert f"\nversion: {mem_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()

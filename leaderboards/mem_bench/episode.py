@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mem_controllers import Controller, make_controller
 from mem_controllers.base import as_action
+from mem_controllers.learning.saved import from_sb3
 from mem_env import InputError, Scenario, View
 from mem_env.core.ledger import COST_ITEMS, MEASURES
 from mem_env.envs.episodes import EpisodeRunner
@@ -65,6 +66,8 @@ def as_controller(given: Any) -> Any:
         raise InputError(f"{given.__name__} is a class. Give an instance: {given.__name__}().")
     if all(callable(getattr(given, method, None)) for method in ("reset", "act")):
         return given
+    if hasattr(given, "get_vec_normalize_env"):  # A Stable-Baselines3 model.
+        return from_sb3(given)
     if callable(given):
         return Policy(given)
     raise InputError(

@@ -80,7 +80,10 @@ def _as_component(table: Any) -> Any:
     # Looking through the installed packages takes time, and most files need none of them.
     if not (isinstance(table, dict) and str(table.get("type")) in _registered):
         _load_entry_points()
-    return _adapter(tuple(_registered.values())).validate_python(table)
+    component = _adapter(tuple(_registered.values())).validate_python(table)
+    # Older versions of pydantic do not build a deferred class by themselves to serialise it.
+    type(component).model_rebuild()
+    return component
 
 
 AnyComponent = Annotated[SerializeAsAny[Component], BeforeValidator(_as_component)]

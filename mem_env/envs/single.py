@@ -1,10 +1,12 @@
 """The Gymnasium environment."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 
 from mem_env.envs.episodes import EpisodeRunner, SavedState, ScenarioLike, open_site
@@ -14,6 +16,21 @@ from mem_env.simulation.entry import STEP
 
 Vector = NDArray[np.float32]
 _SHORTCUTS = ("_run", "_arguments", "_action", "_observation")
+RENDERING: dict[str, Any] = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}
+
+
+def check_render_mode(render_mode: str | None) -> None:
+    if render_mode not in (None, *RENDERING["render_modes"]):
+        advice = suggest(str(render_mode), RENDERING["render_modes"])
+        raise InputError(f"There is no render_mode {render_mode!r}. {advice}")
+
+
+def frame(render_mode: str, view: View, ledger: dict[str, float]) -> Any:
+    """One environment as text or as a picture."""
+    from mem_env.envs import rendering  # Pillow is slow to import.
+
+    draw = rendering.as_text if render_mode == "ansi" else rendering.as_picture
+    return draw(view, ledger)
 
 
 class MicrogridEnv(gym.Env[Vector, Vector]):
@@ -24,15 +41,19 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     Reward: −cost / `reward_scale`; `info["cost"]` is the cost in the scenario's currency.
     Episodes end by truncation. `reset(options={"episode": n})` starts the split's nth fixed one.
 
-    Arguments:
-        scenario: a shipped scenario's name, a TOML file, or the result of `load_scenario`.
+    Args:
+        scenario: A shipped scenario's name, a TOML file, the result of `load_scenario`, or a
+            `Site`, which saves reading the data again.
         split: "train", "validation" or "test"; by default the first that the scenario has.
-        variant, overrides: as for `load_scenario`.
-        bids: "baseline" or "agent".
-        ledger: adds `info["ledger"]` to every step.
+        variant: As for `load_scenario`.
+        bids: Who bids in the markets: "baseline" or "agent".
+        overrides: As for `load_scenario`.
+        ledger: Add `info["ledger"]` to every step.
+        render_mode: "rgb_array" or "ansi".
     """
 
-    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+    metadata = RENDERING
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -45,17 +66,33 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         ledger: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        if render_mode not in (None, *self.metadata["render_modes"]):
-            advice = suggest(str(render_mode), self.metadata["render_modes"])
-            raise InputError(f"There is no render_mode {render_mode!r}. {advice}")
+        check_render_mode(render_mode)
         site = open_site(scenario, variant, bids, overrides)
         self._runner = runner = EpisodeRunner(site, split, num_envs=1)
-        self.scenario, self.split, self.episodes = site.scenario, runner.split, runner.episodes
-        self.actions, self.observations = site.scenario.actions, site.observations
-        self.action_space, self.observation_space = runner.action_space, runner.observation_space
-        self.reward_scale, self.render_mode = site.reward_scale, render_mode
-        self._with_ledger, self._steps_left, self._started = ledger, 0, False
+        self.scenario = site.scenario
+        self.split = runner.split
+        self.episodes = runner.episodes
+        self.actions = site.scenario.actions
+        self.observations = site.observations
+        self.action_space = runner.action_space
+        self.observation_space = runner.observation_space
+        self.reward_scale = site.reward_scale
+        self.render_mode = render_mode
+        self._with_ledger = ledger
+        self._steps_left = 0
+        self._started = False
         self._take_shortcuts()
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how it was made, with the scenario's episode length."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # Wrappers read the length here. If it were registered, gym.make would add a TimeLimit,
+        # which slows each step and knows nothing of overrides or restored states.
+        self._spec = spec and replace(spec, max_episode_steps=self.scenario.episode_steps)
 
     def _take_shortcuts(self) -> None:
         """Look up once what `step` needs, since it runs in a few microseconds."""
@@ -78,7 +115,8 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
         self._runner.start([0], [self.np_random], (options or {}).get("episode"))
-        self._steps_left, self._started = self.scenario.episode_steps, True
+        self._steps_left = self.scenario.episode_steps
+        self._started = True
         return self._observation.copy(), {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
@@ -124,16 +162,13 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         return self._runner.save([self.np_random])
 
     def restore_state(self, saved: SavedState) -> Vector:
-        """Go back to a saved state, and return its observation."""
+        """Go back to `saved`, a result of `save_state`, and return its observation."""
         self._runner.restore(saved, [self.np_random])
         self._steps_left = self.scenario.episode_steps - int(self._runner.simulator.steps[0])
         self._started = True
         return self._observation.copy()
 
     def render(self) -> Any:
-        from mem_env.envs import rendering  # Pillow is slow to import.
-
         if self.render_mode is None:
             return None
-        draw = rendering.as_text if self.render_mode == "ansi" else rendering.as_picture
-        return draw(self.view(), self.ledger())
+        return frame(self.render_mode, self.view(), self.ledger())

@@ -16,6 +16,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from mem_env.envs.episodes import EpisodeRunner, SavedState, ScenarioLike, open_site
+from mem_env.envs.single import RENDERING, check_render_mode, frame
 from mem_env.envs.view import View, view_of
 from mem_env.errors import InputError
 from mem_env.simulation.entry import STEP
@@ -29,12 +30,33 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers)
 
 
+def _last_step(episode_steps: int, limit: int | None) -> int:
+    if limit is None or limit == -1:  # In gym.make, -1 stands for no limit.
+        return episode_steps
+    if not isinstance(limit, int | np.integer) or limit < 1:
+        raise InputError(f"max_episode_steps must be a whole number from 1 up, not {limit!r}.")
+    return min(limit, episode_steps)
+
+
+def _episodes_of(mask: Array, episode: Any) -> Any:
+    """The `episode` option for the environments that are reset."""
+    shape = np.shape(episode)
+    if shape == mask.shape:
+        return np.asarray(episode)[mask].tolist() if mask.any() else None
+    if shape not in ((), (1,), (mask.sum(),)):
+        raise InputError(f"episode needs one number, or one for each of {len(mask)} environments.")
+    return episode
+
+
 class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
     """The native batch. Environment i seeded with s runs exactly as a single one seeded with s.
 
-    It takes the arguments of `MicrogridEnv`, and:
-        autoreset_mode: any of Gymnasium's three; by default, on the next step.
-        threads: how many cores share the batch.
+    Args:
+        scenario, split, variant, bids, overrides, ledger, render_mode: As for `MicrogridEnv`.
+        num_envs: The number of environments.
+        max_episode_steps: Truncate episodes after this many steps, as `TimeLimit` would.
+        autoreset_mode: Any of Gymnasium's three; by default, on the next step.
+        threads: How many cores share the batch.
     """
 
     def __init__(
@@ -47,17 +69,26 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         bids: str | None = None,
         overrides: Mapping[str, Any] | None = None,
         ledger: bool = False,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
     ) -> None:
         if num_envs < 1 or threads < 1:
             raise InputError(f"num_envs and threads must be 1 or more, not {num_envs}, {threads}.")
+        check_render_mode(render_mode)
         site = open_site(scenario, variant, bids, overrides)
         self._runner = runner = EpisodeRunner(site, split, num_envs)
-        self.scenario, self.split, self.episodes = site.scenario, runner.split, runner.episodes
-        self.actions, self.observations = site.scenario.actions, site.observations
-        self.num_envs, self.reward_scale = num_envs, site.reward_scale
-        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
+        self.scenario = site.scenario
+        self.split = runner.split
+        self.episodes = runner.episodes
+        self.actions = site.scenario.actions
+        self.observations = site.observations
+        self.num_envs = num_envs
+        self.reward_scale = site.reward_scale
+        self.render_mode = render_mode
+        self._last_step = _last_step(site.scenario.episode_steps, max_episode_steps)
+        self.metadata = RENDERING | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.single_action_space = runner.action_space
         self.single_observation_space = runner.observation_space
         self.action_space = batch_space(runner.action_space, num_envs)
@@ -75,26 +106,34 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """An integer seeds environment i with seed + i. Options: `reset_mask` and `episode`."""
-        options, count = options or {}, self.num_envs
+        """Start new episodes.
+
+        Args:
+            seed: One for each environment, or an integer, which seeds environment i with seed + i.
+            options: `reset_mask` picks the environments to reset. `episode` is the number of a
+                fixed episode, or one for each environment.
+        """
+        options = options or {}
+        count = self.num_envs
         seeds: Sequence[Any] = [None] * count
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seeds = range(seed, seed + count)
         elif seed is not None:
             seeds = seed
-        mask = np.asarray(options.get("reset_mask", np.ones(count, bool)))
+        mask = np.asarray(options.get("reset_mask", np.ones(count, bool)), bool)
         if len(seeds) != count or mask.shape != (count,):
             raise InputError(
                 f"seed and reset_mask need one entry for each of {count} environments."
             )
         if not self._generators:
-            self._generators, mask = [np_random(each)[0] for each in seeds], np.ones(count, bool)
+            self._generators = [np_random(each)[0] for each in seeds]
+            mask = np.ones(count, bool)
         else:
             for env in np.flatnonzero(mask).tolist():
                 if seeds[env] is not None:
                     self._generators[env] = np_random(seeds[env])[0]
-        self._start(mask, options.get("episode"))
+        self._start(mask, _episodes_of(mask, options.get("episode")))
         return self._runner.simulator.batch.observations.copy(), {}
 
     def _start(self, mask: Array, episode: Any = None) -> None:
@@ -104,7 +143,9 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
 
     def _advance(self) -> None:
         simulator = self._runner.simulator
-        run, plant, batch = simulator.run, simulator.plant, simulator.batch
+        run = simulator.run
+        plant = simulator.plant
+        batch = simulator.batch
         own, *others = self._shares
         if others and not np.isfinite(batch.actions).all():
             raise simulator.not_finite()
@@ -116,7 +157,8 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
             task.result()
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        simulator, mode = self._runner.simulator, self.metadata["autoreset_mode"]
+        simulator = self._runner.simulator
+        mode = self.metadata["autoreset_mode"]
         waiting = self._ended.any()
         if not self._generators or (waiting and mode == AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("An environment has no episode running. Call reset().")
@@ -129,12 +171,13 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         info: dict[str, Any] = {"cost": costs, "_cost": stepped}
         if self._with_ledger:
             info |= {"ledger": self.ledger(), "_ledger": stepped}
-        truncated = simulator.steps >= simulator.episode_steps
+        truncated = simulator.steps >= self._last_step
         self._ended = truncated.copy()
         if mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._with_final(info, truncated)
             self._start(truncated)
-        observations, terminated = simulator.batch.observations.copy(), np.zeros_like(truncated)
+        observations = simulator.batch.observations.copy()
+        terminated = np.zeros_like(truncated)
         return observations, -costs / self.reward_scale, terminated, truncated, info
 
     def _with_final(self, info: dict[str, Any], ended: Array) -> dict[str, Any]:
@@ -156,7 +199,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         return self._runner.simulator.batch.observations.copy()
 
     def view(self, env: int | None = None) -> View:
-        """The view of one environment, or of the whole batch."""
+        """The view of the environment numbered `env`, or of the whole batch."""
         self._require_reset()
         if env is None:
             return view_of(self._runner.simulator, None)
@@ -166,13 +209,26 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         """Each environment's last step, itemised."""
         return self._runner.site.ledger(self._runner.simulator.rows())
 
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each environment."""
+        if self.render_mode is None:
+            return None
+        ledger = self.ledger()
+        return tuple(
+            frame(self.render_mode, self.view(env), {name: ledger[name][env] for name in ledger})
+            for env in range(self.num_envs)
+        )
+
     def save_state(self) -> SavedState:
+        """All that decides what happens next, random streams included."""
+        self._require_reset()
         return self._runner.save(self._generators)
 
     def restore_state(self, saved: SavedState) -> Array:
-        """Go back to a saved state, and return its observations."""
+        """Go back to `saved`, a result of `save_state`, and return its observations."""
         simulator = self._runner.simulator
         generators = self._generators or [np_random()[0] for _ in range(self.num_envs)]
         self._runner.restore(saved, generators)
-        self._generators, self._ended = generators, simulator.steps >= simulator.episode_steps
+        self._generators = generators
+        self._ended = simulator.steps >= self._last_step
         return simulator.batch.observations.copy()

@@ -18,6 +18,7 @@ from mem_env.core.ledger import clock
 from mem_env.core.records import JIT_OPTIONS, Records, inlined
 from mem_env.simulation.draws import draw_episode
 from mem_env.simulation.forecasts import forecast
+from mem_env.simulation.jit_check import require_jit
 from mem_env.simulation.opening import (
     announce,
     begin_episode,
@@ -143,6 +144,7 @@ _entries: list[Callable[..., Any]] = []
 def entry_points(plant: Plant, batch: Batch) -> list[Callable[..., Any]]:
     """The machine code itself, without numba's check of the argument types on every call."""
     if not _entries:
+        require_jit()
         dispatchers = _dispatchers(numba.typeof(plant), numba.typeof(batch))
         _entries[:] = [next(iter(each.overloads.values())).entry_point for each in dispatchers]
     return _entries

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from mem_env.errors import InputError
 from mem_env.primitives import ThermalMass
+from mem_env.wrappers.checks import refuse_second_mapping, require_native_batch
 from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRange, unobserved
-from mem_env.wrappers.correction import refuse_second_mapping
 
 
 def _range_of(env: Any, margin_c: float) -> ComfortRange:
@@ -42,7 +42,11 @@ def _kept(env: Any, comfort: ComfortRange, action: ArrayLike) -> Array:
 class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """For each building, −1 becomes the least heat or venting that keeps its band, and 1 the most.
 
-    It aims `margin_c` inside the band, one step ahead and by the observed forecasts.
+    It looks one step ahead, by the observed forecasts.
+
+    Args:
+        env: An environment whose actions no other wrapper has changed.
+        margin_c: How far inside the band it aims.
     """
 
     maps_actions = True
@@ -57,14 +61,18 @@ class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorA
 
 
 class KeepComfortBatch(VectorWrapper):
-    """`KeepComfort` for the native batch."""
+    """`KeepComfort` for the native batch.
+
+    Args:
+        env: The result of `gym.make_vec`.
+        margin_c: How far inside the band it aims.
+    """
 
     maps_actions = True
 
     def __init__(self, env: VectorEnv[Any, Any, Any], margin_c: float = MARGIN_C) -> None:
         super().__init__(env)
-        if not hasattr(env.unwrapped, "view"):
-            raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
+        require_native_batch(env)
         self._comfort = _range_of(env, margin_c)
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:

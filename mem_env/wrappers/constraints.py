@@ -12,9 +12,13 @@ from mem_env.errors import InputError, suggest
 class ReportConstraintCost(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Adds `info["constraint_cost"]`: by default the step's penalties, in currency.
 
-    `weights` gives a weighted sum of ledger entries instead, such as `{"discomfort_c_h": 1}`.
-    With `remove_from_reward=True`, the `cost.*` entries among them leave the reward, so that
-    only the constraint holds them down. `info["cost"]` always stays the whole cost.
+    `info["cost"]` always stays the whole cost.
+
+    Args:
+        env: The environment.
+        weights: A weighted sum of ledger entries to use instead, such as `{"discomfort_c_h": 1}`.
+        remove_from_reward: Take the `cost.*` entries among them out of the reward, so that only
+            the constraint holds them down.
     """
 
     def __init__(

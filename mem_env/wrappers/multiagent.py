@@ -18,7 +18,8 @@ __all__ = ["SplitIntoAgents"]
 
 Vector = NDArray[np.float32]
 ByAgent = dict[str, Any]
-_BIDS, _BIDDER = ("nomination", "reserve"), "market"
+_BIDS = ("nomination", "reserve")
+_BIDDER = "market"
 
 
 def _owner(name: str) -> str:
@@ -29,9 +30,11 @@ def _owner(name: str) -> str:
 class SplitIntoAgents(ParallelEnv):
     """A cooperative game: each agent sets its own devices, and all get the site's reward.
 
-    `by` is "device", "group" (the devices of a scenario's group share an agent), or a mapping
-    from each agent to its devices. Bids belong to the device "market". With `local=True` an
-    agent does not observe the other agents' devices; `state()` always shows everything.
+    Args:
+        env: An environment with continuous actions and the flat observation.
+        by: "device", "group" (the devices of a scenario's group share an agent), or a mapping
+            from each agent to its devices. Bids belong to the device "market".
+        local: Hide the other agents' devices from each agent. `state()` still shows everything.
     """
 
     metadata = {"name": "mem_env_v0", "render_modes": ["rgb_array", "ansi"]}  # noqa: RUF012
@@ -42,7 +45,8 @@ class SplitIntoAgents(ParallelEnv):
         by: str | Mapping[str, Sequence[str]] = "device",
         local: bool = False,
     ) -> None:
-        self.env, self.render_mode = env, env.render_mode
+        self.env = env
+        self.render_mode = env.render_mode
         names = env.get_wrapper_attr("actions").names
         if not isinstance(env.action_space, gym.spaces.Box):
             raise InputError(f"Agents share a Box of actions, not {env.action_space}.")
@@ -55,7 +59,8 @@ class SplitIntoAgents(ParallelEnv):
         self.observation_names: dict[str, list[str]] = {}
         self.action_spaces: ByAgent = {}
         self.observation_spaces: ByAgent = {}
-        self._sets, self._sees = {}, {}
+        self._sets = {}
+        self._sees = {}
         private = {device: agent for device, agent in agent_of.items() if device != _BIDDER}
         for agent in self.possible_agents:
             sets = [index for index, name in enumerate(names) if agent_of[_owner(name)] == agent]
@@ -64,7 +69,8 @@ class SplitIntoAgents(ParallelEnv):
                 for index, name in enumerate(observed)
                 if not local or private.get(_owner(name), agent) == agent
             ]
-            self._sets[agent], self._sees[agent] = sets, sees
+            self._sets[agent] = sets
+            self._sees[agent] = sees
             self.action_names[agent] = [names[index] for index in sets]
             self.observation_names[agent] = [observed[index] for index in sees]
             self.action_spaces[agent] = gym.spaces.Box(-1, 1, (len(sets),))

@@ -15,8 +15,10 @@ MAX_JOINT_ACTIONS = 1_000_000
 class DiscretizeActions(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Each entry takes one of `levels` evenly spaced values from -1 to 1.
 
-    `levels` is one number for all, or numbers by name; entries that are not named stay idle.
-    The space is `MultiDiscrete`, or with `joint=True` one `Discrete` over all combinations.
+    Args:
+        env: The environment.
+        levels: One number for all, or numbers by name. Entries that are not named stay idle.
+        joint: One `Discrete` space over all combinations, in place of `MultiDiscrete`.
     """
 
     def __init__(
@@ -34,7 +36,8 @@ class DiscretizeActions(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstr
             if not isinstance(count, int | np.integer) or count < 2:
                 raise InputError(f"levels: {name} needs a whole number from 2 up, not {count!r}.")
         self._entries = [actions.names.index(name) for name in by_name]
-        self._levels, self._joint = np.array(list(by_name.values())), joint
+        self._levels = np.array(list(by_name.values()))
+        self._joint = joint
         combinations = self._levels.prod(dtype=float)
         if joint and combinations > MAX_JOINT_ACTIONS:
             raise InputError(
@@ -74,7 +77,9 @@ def observation_names(env: gym.Env[Any, Any]) -> list[str]:
 class NameObservations(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """A `Dict` observation with one entry for each name.
 
-    The dots in names become `separator`, because torch allows none in a module's key.
+    Args:
+        env: An environment with the flat observation.
+        separator: Replaces the dots in names, because torch allows none in a module's key.
     """
 
     def __init__(self, env: gym.Env[Any, Any], separator: str = "/") -> None:

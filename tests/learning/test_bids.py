@@ -5,12 +5,11 @@ import torch
 from mem_controllers import make_controller
 from mem_controllers.learning.bid_training import BidLearner, market_cost
 from mem_controllers.learning.bidding import BASELINE, bid_action, bid_inputs, untrained_bidder
-from mem_controllers.learning.network import Network
-from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.network import MLP
+from mem_controllers.learning.randomization import DomainRandomizer
 from mem_controllers.learning.settings import GROUP
 from mem_env import MicrogridEnv
 from mem_env.envs.episodes import open_site
-from mem_env.envs.view import view_of
 from sites import START, grid, load, make_env, storage
 
 MARKET_ITEMS = ("cost.imbalance", "cost.reserve", "cost.reserve_penalty")
@@ -24,7 +23,7 @@ def at_the_gate(**overrides):
     return env
 
 
-def test_the_training_loss_is_what_the_simulator_settles():
+def test_the_training_loss_is_what_the_batch_settles():
     env, controller = at_the_gate(**{"market.reserve.calls_per_day": 6}), make_controller("random")
     controller.reset(env.scenario)
     nominated = np.linspace(-200, 300, 24)
@@ -69,7 +68,7 @@ def test_outputs_move_the_baseline_and_set_the_offer():
     count = inputs.shape[-1]
     constant = [(np.zeros((count, 2), "f"), np.array([0.5, 0.75], "f"))]
     action = env.actions.from_setpoints({})
-    action[-25:] = bid_action(Network(np.zeros(count), np.full(count, 40), constant), view, inputs)
+    action[-25:] = bid_action(MLP(np.zeros(count), np.full(count, 40), constant), view, inputs)
     env.step(action)
     np.testing.assert_allclose(env.view().nominated_kw[23:71:2], baseline + 20, atol=1e-2)
     assert env.view().offered_kw[23:71].max() == pytest.approx(30, abs=1e-3)
@@ -78,23 +77,24 @@ def test_outputs_move_the_baseline_and_set_the_offer():
 def test_bids_come_to_match_a_site_that_never_runs_its_plant():
     """The baseline expects the CHP unit to follow the heat. Here boilers make all of it."""
     site = open_site("community", bids="agent", overrides={"episodes.length": "3d"})
-    practice = Practice(site, 16 * GROUP, variety=0, seed=0)
-    simulator, everyone = practice.simulator, np.arange(practice.groups)
-    actions = np.tile(site.scenario.actions.from_setpoints({}), (simulator.num_envs, 1))
+    randomizer = DomainRandomizer(site, 16 * GROUP, randomization=0, seed=0)
+    batch = randomizer.batch
+    everyone = np.arange(batch.groups)
+    actions = np.tile(site.scenario.actions.from_setpoints({}), (batch.num_envs, 1))
     actions[:, site.scenario.actions.names.index("district_homes.heat_kw")] = 0
-    practice.start(everyone)
+    randomizer.start(everyone)
     for _ in range(24):
-        simulator.step(actions)
+        batch.step(actions)
     torch.manual_seed(0)
-    sample = bid_inputs(view_of(simulator, None))
-    learner = BidLearner(untrained_bidder(site.scenario, sample, 0.25), simulator)
+    sample = bid_inputs(batch.view())
+    learner = BidLearner(untrained_bidder(site.scenario, sample, 0.25), batch)
     imbalances = []
     for _ in range(4):
-        practice.start(everyone)
+        randomizer.start(everyone)
         for step in range(144):
             actions[:, -25:] = learner.bid() if step % 48 == 24 else 0
-            simulator.step(actions)
-            learner.watch(np.full(practice.groups, step == 143))
-            imbalances.append(site.ledger(simulator.rows())["imbalance_kwh"].mean())
+            batch.step(actions)
+            learner.watch(np.full(batch.groups, step == 143))
+            imbalances.append(batch.ledger()["imbalance_kwh"].mean())
     by_day = np.reshape(imbalances, (-1, 48)).sum(axis=1)
     assert by_day[-1] < 0.5 * by_day[1]

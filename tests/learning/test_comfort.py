@@ -6,7 +6,7 @@ import pytest
 
 from mem_controllers import make_controller
 from mem_env import ENV_IDS, InputError
-from mem_env.wrappers import CorrectController, DiscretizeActions, KeepComfort, KeepComfortBatch
+from mem_env.wrappers import DiscretizeActions, KeepComfort, KeepComfortBatch, ResidualAction
 from mem_env.wrappers.comfort_range import ComfortRange
 from sites import grid, make_env
 
@@ -105,9 +105,9 @@ def test_wrong_use_is_refused():
     with pytest.raises(InputError, match="Keep comfort first"):
         KeepComfort(DiscretizeActions(env))
     with pytest.raises(InputError, match="only one"):
-        KeepComfort(gym.Wrapper(CorrectController(env, make_controller("heuristic"))))
+        KeepComfort(gym.Wrapper(ResidualAction(env, make_controller("heuristic"))))
     with pytest.raises(InputError, match="only one"):
-        CorrectController(KeepComfort(env), make_controller("heuristic"))
+        ResidualAction(KeepComfort(env), make_controller("heuristic"))
     with pytest.raises(InputError, match=r"observed_leads_h\.outdoor: add the lead 0"):
         KeepComfort(gym.make(ENV_IDS["community"], overrides={"observed_leads_h.outdoor": [3]}))
     with pytest.raises(ValueError, match="is nan"):

@@ -6,11 +6,12 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
 from mem_env import ENV_IDS, InputError
 from mem_env.sb3 import BatchVecEnv
-from mem_env.wrappers import NameObservations
+from mem_env.wrappers import NameObservations, ReportConstraintCost
 
 BATTERY = Path(__file__).parents[1] / "reference" / "battery.toml"
 SHORT = {"overrides": {"episodes.length": "3h"}}
@@ -88,3 +89,48 @@ def test_options_choose_fixed_episodes():
 def test_a_single_environment_is_refused():
     with pytest.raises(InputError, match="make_vec"):
         BatchVecEnv(gym.make(ENV_IDS["campus"]))
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_separate_environments_keep_their_wrappers_and_options(mode):
+    env_id = ENV_IDS["district-heat"]
+
+    def wrap(env):
+        return gym.wrappers.RecordEpisodeStatistics(NameObservations(ReportConstraintCost(env)))
+
+    ours = BatchVecEnv(gym.make_vec(env_id, 2, mode, wrappers=[wrap], **SHORT))
+    theirs = DummyVecEnv([lambda: wrap(gym.make(env_id, **SHORT))] * 2)
+    for envs in (ours, theirs):
+        envs.seed(3)
+        envs.set_options([{"episode": 4}, {}])
+    np.testing.assert_equal(dict(ours.reset()), dict(theirs.reset()))
+    endings = 0
+    for actions in np.random.default_rng(0).uniform(-1, 1, (13, 2, *ours.action_space.shape)):
+        observations, _, _, infos = ours.step(actions)
+        expected_observations, _, _, expected_infos = theirs.step(actions)
+        np.testing.assert_equal(dict(observations), dict(expected_observations))
+        for info, expected in zip(infos, expected_infos, strict=True):
+            if "episode" in expected:
+                expected["episode"]["t"] = info["episode"]["t"]  # Wall time.
+                endings += 1
+            np.testing.assert_equal({"TimeLimit.truncated": False} | info, expected)
+    assert endings >= 2
+    assert ours.get_attr("split") == ["train", "train"]
+    ours.close()
+
+
+def test_sb3s_wrappers_and_evaluation_see_the_returns_of_a_vector_wrapper():
+    recorded = gym.wrappers.vector.RecordEpisodeStatistics(
+        gym.make_vec(ENV_IDS["district-heat"], 2, **SHORT), stats_key="recorded"
+    )
+    envs = VecNormalize(VecFrameStack(VecMonitor(BatchVecEnv(recorded)), 2))
+    seen = []
+
+    def note(variables, _):
+        if variables["done"]:
+            seen.append(variables["info"]["recorded"]["r"])
+
+    model = PPO("MlpPolicy", envs, device="cpu")
+    returns, _ = evaluate_policy(model, envs, 4, callback=note, return_episode_rewards=True)
+    assert returns == pytest.approx(seen, rel=1e-5)

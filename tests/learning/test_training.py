@@ -41,10 +41,10 @@ def curve(folder):
 @pytest.mark.parametrize(
     ("algorithm", "scenario", "given"),
     [
-        ("ppo", "district-heat", {"rollout_steps": 8, "builds_on": "heuristic"}),
+        ("ppo", "district-heat", {"rollout_steps": 8, "init_from": "heuristic"}),
         ("ppo", "community", {"rollout_steps": 8}),
-        ("ppo", "community", {"rollout_steps": 28, "builds_on": "imitation"}),
-        ("sac", "district-heat", {"builds_on": "nothing", "learning_rate": 0.01}),
+        ("ppo", "community", {"rollout_steps": 28, "init_from": "imitation"}),
+        ("sac", "district-heat", {"init_from": "nothing", "learning_rate": 0.01}),
     ],
 )
 def test_the_arrays_give_the_torch_models_actions(tmp_path, algorithm, scenario, given):
@@ -57,7 +57,7 @@ def test_the_arrays_give_the_torch_models_actions(tmp_path, algorithm, scenario,
     policy, generator = Policy.load(tmp_path / "last.npz"), np.random.default_rng(0)
 
     observations = generator.uniform(-1, 1, (50, len(site.observations))).astype(np.float32)
-    proposals = generator.uniform(-1, 1, (50, len(policy.reach))).astype(np.float32)
+    proposals = generator.uniform(-1, 1, (50, len(policy.residual_scale))).astype(np.float32)
     proposals = proposals if policy.record.corrects else None
     read = policy.actor.scaled(inputs(policy.record, observations, proposals, steps_left=3))
     for_critic = generator.normal(size=(50, model.observation_space.shape[0] - read.shape[1]))
@@ -168,7 +168,7 @@ def test_imitation_learns_a_unit_that_is_off_or_above_its_minimum():
     shipped = Policy.load(make_controller("imitation").files()["district-heat"])
     shape = 2000, len(shipped.record.interface.observations)
     observations = np.random.default_rng(0).uniform(-1, 1, shape).astype("f")
-    actions = np.full((2000, len(shipped.reach)), -1, np.float32)
+    actions = np.full((2000, len(shipped.residual_scale)), -1, np.float32)
     actions[:, 0] = np.where(observations[:, 0] > 0, 0.7 + 0.2 * observations[:, 1], -1)
     torch.manual_seed(0)
     settings = settings_for("imitation", {"epochs": 25})
@@ -184,9 +184,9 @@ def test_imitation_learns_a_unit_that_is_off_or_above_its_minimum():
         (["ppo@envs=3"], "multiple of 4"),
         (["ppo", "--resume"], "holds no run to resume"),
         (["ppo", "--set", "episodes.train=[]"], "give a range to train on"),
-        (["ppo@reach=0.5"], "only with builds_on=heuristic"),
-        (["ppo@builds_on=imitation", "--variant", "chp-and-trade"], "Train an imitation policy on"),
-        (["ppo@builds_on=heuristc"], "Did you mean 'heuristic'?"),
+        (["ppo@residual_scale=0.5"], "only with init_from=heuristic"),
+        (["ppo@init_from=imitation", "--variant", "chp-and-trade"], "Train an imitation policy on"),
+        (["ppo@init_from=heuristc"], "Did you mean 'heuristic'?"),
     ],
 )
 def test_wrong_input_is_refused(tmp_path, capsys, arguments, message):

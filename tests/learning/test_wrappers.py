@@ -8,12 +8,12 @@ from mem_controllers import make_controller
 from mem_controllers.base import as_action
 from mem_env import ENV_IDS, InputError
 from mem_env.wrappers import (
-    CorrectController,
-    CorrectControllerBatch,
     DiscretizeActions,
     KeepComfort,
     NameObservations,
     ReportConstraintCost,
+    ResidualAction,
+    ResidualActionBatch,
 )
 from mem_env.wrappers.multiagent import SplitIntoAgents
 
@@ -42,7 +42,7 @@ class ChargeSlowly:
 @pytest.mark.parametrize(
     "wrap",
     [
-        lambda env: CorrectController(env, ChargeSlowly()),
+        lambda env: ResidualAction(env, ChargeSlowly()),
         DiscretizeActions,
         KeepComfort,
         lambda env: DiscretizeActions(env, {"battery.charge_kw": 3}, joint=True),
@@ -56,7 +56,7 @@ def test_wrapped_environments_pass_gymnasiums_check(wrap):
 
 def test_no_correction_costs_what_the_controller_does():
     plain, heuristic = make().unwrapped, make_controller("heuristic")
-    corrected = CorrectController(make(), make_controller("heuristic"))
+    corrected = ResidualAction(make(), make_controller("heuristic"))
     plain.reset(seed=3)
     corrected.reset(seed=3)
     heuristic.reset(plain.scenario)
@@ -67,7 +67,7 @@ def test_no_correction_costs_what_the_controller_does():
 
 def test_a_correction_is_scaled_and_added_to_the_observed_proposal():
     inner = Received(make())
-    env = NameObservations(CorrectController(inner, ChargeSlowly(), scale=0.5))
+    env = NameObservations(ResidualAction(inner, ChargeSlowly(), scale=0.5))
     observation, _ = env.reset(seed=0)
     env.step(np.full(env.action_space.shape, 0.6))
     assert observation["proposed/battery/charge_kw"] == pytest.approx(0.2)
@@ -78,8 +78,8 @@ def test_a_correction_is_scaled_and_added_to_the_observed_proposal():
 
 def test_the_corrected_batch_runs_like_single_environments():
     batch = gym.make_vec(ENV_IDS["community"], 2, overrides=DAY)
-    batch = CorrectControllerBatch(batch, make_controller("heuristic"), 0.3)
-    single = CorrectController(make(), make_controller("heuristic"), 0.3)
+    batch = ResidualActionBatch(batch, make_controller("heuristic"), 0.3)
+    single = ResidualAction(make(), make_controller("heuristic"), 0.3)
     np.testing.assert_allclose(batch.reset(seed=4)[0][1], single.reset(seed=5)[0], atol=1e-5)
     for actions in np.random.default_rng(0).uniform(-1, 1, (10, *batch.action_space.shape)):
         together, alone = batch.step(actions), single.step(actions[1])
@@ -102,7 +102,7 @@ def test_discrete_levels_are_evenly_spaced_and_the_rest_stays_idle(joint, action
 
 def test_entries_without_levels_keep_the_corrected_controllers_action():
     inner = Received(make())
-    env = DiscretizeActions(CorrectController(inner, ChargeSlowly()), {"cchp.output_kw": 3})
+    env = DiscretizeActions(ResidualAction(inner, ChargeSlowly()), {"cchp.output_kw": 3})
     env.reset(seed=0)
     env.step([1])
     expected = env.unwrapped.actions.from_setpoints(ChargeSlowly().act(env.unwrapped.view()))
@@ -154,8 +154,8 @@ def test_agents_set_and_see_their_own_devices():
 @pytest.mark.parametrize(
     ("wrap", "message"),
     [
-        (lambda env: CorrectController(env, "heuristic"), "needs the methods"),
-        (lambda env: CorrectController(env, ChargeSlowly(), [1, 2]), "one for each of"),
+        (lambda env: ResidualAction(env, "heuristic"), "needs the methods"),
+        (lambda env: ResidualAction(env, ChargeSlowly(), [1, 2]), "one for each of"),
         (lambda env: DiscretizeActions(env, {"batery.charge_kw": 3}), "'battery.charge_kw'"),
         (lambda env: DiscretizeActions(env, 1), "from 2 up"),
         (lambda env: DiscretizeActions(env, joint=True), "over the limit"),

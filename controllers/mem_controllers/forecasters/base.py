@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mem_env.errors import InputError
+from mem_env import InputError
 
 Array = NDArray[np.float64]
 WINDOW_DAYS = 60

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from mem_controllers.forecasters.base import Array, Naive
-from mem_env.errors import import_extra
+from mem_env import import_extra
 
 # From forecasts, a column for each member, and what came true, to a constant and the weights.
 Weighing = Callable[[Array, Array], Array]
-_HELD_OUT_DAYS, _TRIALS = 14, 29
+_HELD_OUT_DAYS = 14
+_TRIALS = 29
 
 
 def ordinary(forecasts: Array, truth: Array) -> Array:
@@ -62,7 +63,8 @@ class Combination(Naive):
 
     def __init__(self, members: Sequence[Any], weighing: Weighing | None) -> None:
         super().__init__()
-        self._members, self._weighing = members, weighing
+        self._members = members
+        self._weighing = weighing
 
     def _learn(self, history: pd.Series, day: int, horizon: int) -> None:
         count = len(self._members)
@@ -80,7 +82,8 @@ class Combination(Naive):
     def _try_out(self, history: pd.Series, first: int, horizon: int) -> tuple[Array, Array]:
         for member in self._members:
             member.fit(history.iloc[:first], horizon)
-        forecasts, truth = [], []
+        forecasts = []
+        truth = []
         for origin in np.linspace(first, len(history), _TRIALS, endpoint=False).astype(int):
             truth.append(history.to_numpy(float)[origin : origin + horizon])
             forecasts.append(self._ask(history.iloc[:origin], len(truth[-1])))

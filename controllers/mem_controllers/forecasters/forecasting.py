@@ -11,8 +11,7 @@ import pandas as pd
 
 from mem_controllers.forecasters.base import Array
 from mem_controllers.forecasters.names import make_forecaster
-from mem_env import Scenario, View
-from mem_env.errors import InputError, InputWarning, suggest
+from mem_env import InputError, InputWarning, Scenario, View, suggest
 from mem_env.primitives import GridExchange
 
 REFIT_DAYS = 7
@@ -25,11 +24,15 @@ class _Fit:
 
 
 class Forecasting:
-    """Forecasts `series` from their past: a list of names, or names joined by "+".
+    """Forecasts series from their past.
 
-    By default these are the grids' prices or, where those are fixed, all uncertain series. Each
-    gets its own copy of the forecaster, fitted at the first view of an episode, and again after
-    a week or once its history has doubled.
+    Each series gets its own copy of the forecaster, fitted at the first view of an episode, and
+    again after a week or once its history has doubled.
+
+    Args:
+        forecaster: As for `make_forecaster`.
+        series: A list of names, or names joined by "+". By default the grids' prices or, where
+            those are fixed, all uncertain series.
     """
 
     def __init__(self, forecaster: Any, series: str | Sequence[str] | None = None) -> None:
@@ -38,7 +41,7 @@ class Forecasting:
         self._asked = [str(name).strip() for name in names]
 
     def reset(self, scenario: Scenario) -> None:
-        """Call before each episode."""
+        """Call before each episode, with its `scenario`."""
         known = [
             name
             for name in scenario.series_names
@@ -62,11 +65,13 @@ class Forecasting:
         self._warned = False
 
     def apply(self, view: View) -> View:
-        """The view of a single environment, with the forecasts of the series replaced."""
+        """The `view` of a single environment, with the forecasts of the series replaced."""
         return view.with_forecast({name: self._forecast(view, name) for name in self.series})
 
     def _forecast(self, view: View, name: str) -> Array:
-        scenario, history, given = view.scenario, view.history(name), view.forecast[name]
+        scenario = view.scenario
+        history = view.history(name)
+        given = view.forecast[name]
         if len(history) < scenario.steps_per_day:
             self._warn_of_short_history(scenario, name)
             return given
@@ -87,7 +92,8 @@ class Forecasting:
         return np.r_[published, np.clip(forecast, *view.limits(name))]
 
     def _fitted(self, scenario: Scenario, name: str, history: pd.Series) -> Any:
-        fit, interval = self._fits.get(name), REFIT_DAYS * scenario.steps_per_day
+        fit = self._fits.get(name)
+        interval = REFIT_DAYS * scenario.steps_per_day
         # A history that has shrunk belongs to an earlier time, whose future the old fit has seen.
         if not fit or not 0 <= len(history) - fit.steps_seen < min(interval, fit.steps_seen):
             fit = _Fit(copy.deepcopy(self._template), len(history))
@@ -107,7 +113,8 @@ class Forecasting:
 
 
 def _published_steps(view: View, name: str) -> int:
-    scenario, now = view.scenario, int(view.step_of_day)
+    scenario = view.scenario
+    now = int(view.step_of_day)
     if not scenario.day_ahead or name != scenario.published_series:
         return 0
     days = 1 + (now >= scenario.steps_in(scenario.day_ahead.publish_hour))

@@ -7,7 +7,7 @@ from mem_controllers.forecasters.combination import WEIGHINGS, Combination
 from mem_controllers.forecasters.regression import ESTIMATORS, Regression
 from mem_controllers.forecasters.sarima import Sarima
 from mem_controllers.registry import import_object
-from mem_env.errors import InputError, suggest
+from mem_env import InputError, suggest
 
 _PLAIN = {"naive": Naive, "median": MonthlyMedian, "sarima": Sarima}
 _MEMBERS = ("naive", "ridge", "knn", "svr", "mlp")
@@ -17,7 +17,11 @@ FORECASTERS = (*_PLAIN, *ESTIMATORS, *WEIGHINGS)
 
 
 def make_forecaster(forecaster: Any) -> Any:
-    """A new forecaster from a name in `FORECASTERS`, `module:Class` or a class; or your object."""
+    """An object with `fit(history, horizon)` and `predict(history, horizon)`.
+
+    Args:
+        forecaster: A name in `FORECASTERS`, `module:Class`, a class, or such an object itself.
+    """
     made = _named(forecaster.strip()) if isinstance(forecaster, str) else forecaster
     if isinstance(made, type):
         try:

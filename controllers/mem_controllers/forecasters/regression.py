@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mem_controllers.forecasters.base import Array, Naive
-from mem_env.errors import import_extra
+from mem_env import import_extra
 
 # Module, class, settings, and the number of examples that it learns from in about a second.
 ESTIMATORS: dict[str, tuple[str, str, dict[str, Any], int]] = {
@@ -35,7 +35,8 @@ def _features(
     Only values before the origin are read. Where the history is too short for a look back, its
     first day stands in.
     """
-    values, targets = history.to_numpy(float), origins + leads
+    values = history.to_numpy(float)
+    targets = origins + leads
 
     def days_before(steps: NDArray[Any], days: NDArray[Any]) -> Array:
         earlier = steps[:, None] - day * days
@@ -45,7 +46,8 @@ def _features(
     usual = week.mean(axis=1)
     weekdays = days_before(targets - leads // (_WEEK * day) * _WEEK * day, _WEEK * np.r_[1, 2])
     last = values[origins - 1] - days_before(origins - 1, np.arange(1, _WEEK + 1)).mean(axis=1)
-    sums, week_ago = np.r_[0, values.cumsum()], np.maximum(origins - _WEEK * day, 0)
+    sums = np.r_[0, values.cumsum()]
+    week_ago = np.maximum(origins - _WEEK * day, 0)
     level = (sums[origins] - sums[week_ago]) / (origins - week_ago)
     last_day = (sums[origins] - sums[origins - day]) / day - level
     fading = np.exp(-leads[:, None] / day / _FADING_DAYS)
@@ -68,7 +70,8 @@ class Regression(Naive):
     def _learn(self, history: pd.Series, day: int, horizon: int) -> None:
         from sklearn.exceptions import ConvergenceWarning
 
-        generator, size = np.random.default_rng(0), len(history)
+        generator = np.random.default_rng(0)
+        size = len(history)
         first = day * max(min(_WEEK, size // day // 3), 1)
         origins = generator.integers(first, size, self._examples)
         leads = generator.integers(0, np.minimum(max(horizon, 1), size - origins))
@@ -76,7 +79,8 @@ class Regression(Naive):
         departures = history.to_numpy(float)[origins + leads] - usual
         # Departures of the size of rounding errors must not be scaled up into a signal.
         least = 1e-9 * float(history.abs().max()) or 1.0
-        self._centres, self._scales = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), least)
+        self._centres = inputs.mean(axis=0)
+        self._scales = np.maximum(inputs.std(axis=0), least)
         self._size = float(np.sqrt(np.mean(departures**2)))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             self._model.fit(self._scaled(inputs), departures / max(self._size, least))

@@ -11,11 +11,9 @@ from mem_controllers.learning.bid_training import BidLearner
 from mem_controllers.learning.fitting import comfort_range
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy, inputs
-from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.randomization import DomainRandomizer
 from mem_controllers.learning.settings import GROUP
 from mem_controllers.rule_based.heuristic import Heuristic
-from mem_env.envs.view import view_of
-from mem_env.simulation.site import Site
 
 # States in a group lie close together.
 _DIFFERENCE_GAIN = 3
@@ -38,27 +36,30 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
     """
 
     def __init__(
-        self, site: Site, policy: Policy, practice: Practice, shows_differences: bool = False
+        self, policy: Policy, randomizer: DomainRandomizer, shows_differences: bool = False
     ) -> None:
-        scenario, self._simulator = site.scenario, practice.simulator
-        self.policy, self._practice, self.num_envs = policy, practice, self._simulator.num_envs
+        self._batch = randomizer.batch
+        self._randomizer = randomizer
+        self.policy = policy
+        self.num_envs = self._batch.num_envs
+        scenario = self._batch.scenario
         self._heuristic = Heuristic() if policy.record.corrects else None
-        self._comfort, self._reward_scale = comfort_range(policy, scenario), site.reward_scale
-        self.bid_learner = BidLearner(policy.bidder, self._simulator) if policy.bidder else None
+        self._comfort = comfort_range(policy, scenario)
+        self.bid_learner = BidLearner(policy.bidder, self._batch) if policy.bidder else None
         states = policy.actor.spread[: len(scenario.observed_states) * shows_differences]
         self._states = np.flatnonzero(np.isfinite(states))
         self.single_observation_space = Box(
             -np.inf, np.inf, (len(policy.actor.mean) + len(self._states),)
         )
-        self.single_action_space = Box(-1, 1, (len(policy.reach) + len(policy.switches),))
+        self.single_action_space = Box(-1, 1, (len(policy.residual_scale) + len(policy.switches),))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def _inputs(self) -> Array:
-        simulator, policy, heuristic = self._simulator, self.policy, self._heuristic
-        self._proposal = heuristic.operate(view_of(simulator, None)) if heuristic else None
-        steps_left = simulator.episode_steps - simulator.steps
-        observations = simulator.batch.observations
+        policy = self.policy
+        self._proposal = self._heuristic.operate(self._batch.view()) if self._heuristic else None
+        steps_left = self._batch.steps_left
+        observations = self._batch.observation
         read = policy.actor.scaled(inputs(policy.record, observations, self._proposal, steps_left))
         if not len(self._states):
             return read
@@ -66,27 +67,29 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         if options:
-            self._practice.start(np.flatnonzero(options["reset_mask"][::GROUP]))
+            self._randomizer.start(np.flatnonzero(options["reset_mask"][::GROUP]))
         else:
-            self._practice.start_staggered()
+            self._randomizer.start_staggered()
         return self._inputs(), {}
 
     def shake(self, share: float) -> Array:
-        """The inputs after `Practice.shake`."""
-        self._practice.shake(share)
+        """The inputs after `DomainRandomizer.shake`."""
+        self._randomizer.shake(share)
         return self._inputs()
 
     def step(self, outputs: Array) -> tuple[Array, Any, Any, Any, dict[str, Any]]:
         """Episodes terminate, since the policy sees their end coming."""
-        simulator, learner, count = self._simulator, self.bid_learner, len(self.policy.reach)
-        actions = np.zeros_like(simulator.batch.actions)
+        batch = self._batch
+        learner = self.bid_learner
+        count = len(self.policy.residual_scale)
+        actions = np.zeros((self.num_envs, len(batch.scenario.actions)), np.float32)
         shares = self.policy.action(outputs, self._proposal)
-        actions[:, :count] = self._comfort.action(simulator.batch.observations, shares)
-        if learner and simulator.column(simulator.layout.slots["market.at_gate"]).any():
+        actions[:, :count] = self._comfort.action(batch.observation, shares)
+        if learner and batch.read("market.at_gate").any():
             actions[:, count:] = learner.bid()
-        costs = simulator.step(actions)
-        has_ended = simulator.steps >= simulator.episode_steps
+        costs = batch.step(actions)
+        has_ended = batch.steps_left <= 0
         if learner:
             learner.watch(has_ended[::GROUP])
-        rewards = against_group(-costs / self._reward_scale)
+        rewards = against_group(-costs / self._batch.reward_scale)
         return self._inputs(), rewards, has_ended, np.zeros_like(has_ended), {"cost": costs}

@@ -9,17 +9,21 @@ from numpy.typing import NDArray
 
 from mem_controllers.learning.bidding import BASELINE, bid_action, bid_inputs, bids_from
 from mem_controllers.learning.layers import layers_of, load_layers, perceptron
-from mem_controllers.learning.network import Array, Network
+from mem_controllers.learning.network import MLP, Array
 from mem_controllers.learning.settings import GROUP
-from mem_env import Scenario
-from mem_env.envs.view import view_of
-from mem_env.markets.day_ahead import HOURS
-from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, Simulator
+from mem_controllers.nominating import HOURS
+from mem_env import GroupedBatch, Scenario
+from mem_env.primitives import Signal
 
-_WIDTH, _LEARNING_RATE, _WEIGHT_DECAY = 96, 2e-3, 0.01
-_KEPT_DAYS, _DAYS_IN_BATCH = 3, 64
+_WIDTH = 96
+_LEARNING_RATE = 0.002
+_WEIGHT_DECAY = 0.01
+_KEPT_DAYS = 3
+_DAYS_IN_BATCH = 64
 # The first bids are far off, and the policy must not learn to follow them.
-_UPDATES, _FIRST_UPDATES, _FIRST_DAYS = 6, 30, 6
+_UPDATES = 6
+_FIRST_UPDATES = 30
+_FIRST_DAYS = 6
 
 
 def market_cost(
@@ -51,16 +55,13 @@ def market_cost(
     return (cost + imbalance).sum(-1) * scenario.step_h
 
 
-def _recorded(simulator: Simulator) -> list[tuple[int, float]]:
-    """The slot of each quantity that settles bids, and a factor on it."""
-    scenario = simulator.scenario
-    layout = simulator.layout
+def _recorded(scenario: Scenario) -> list[str | Signal]:
+    """The quantities that settle bids."""
     grid = scenario.metered_grid
-    recorded = [(layout.slots[f"{grid.name}.import_kw"], 1.0), layout.signal(grid.price)]
+    recorded: list[str | Signal] = [f"{grid.name}.import_kw", grid.price]
     if scenario.reserve:
-        names = "reserve.headroom_kw", "market.called_kw", "reserve.offer_kw"
-        recorded += [(layout.slots[each], 1.0) for each in names]
-        recorded.append(layout.signal(scenario.reserve.price))
+        recorded += ["reserve.headroom_kw", "market.called_kw", "reserve.offer_kw"]
+        recorded.append(scenario.reserve.price)
     return recorded
 
 
@@ -71,8 +72,10 @@ class BidLearner:
     exact. Reinforcement learning would have to find that in a reward that comes a day later.
     """
 
-    def __init__(self, bidder: Network, simulator: Simulator) -> None:
-        self._start, self._simulator, scenario = bidder, simulator, simulator.scenario
+    def __init__(self, bidder: MLP, batch: GroupedBatch) -> None:
+        self._start = bidder
+        self._batch = batch
+        scenario = batch.scenario
         self._network = perceptron(len(bidder.mean), _WIDTH, 2)
         for values in self._network[-1].parameters():
             values.data *= 0.1
@@ -80,9 +83,9 @@ class BidLearner:
         self._optimiser = torch.optim.AdamW(
             self._network.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True
         )
-        self._slots, self._factors = map(np.array, zip(*_recorded(simulator), strict=True))
-        groups = simulator.num_envs // GROUP
-        self._played = np.zeros((groups * GROUP, scenario.steps_per_day, len(self._slots)), "f")
+        self._recorded = _recorded(scenario)
+        groups = batch.groups
+        self._played = np.zeros((groups * GROUP, scenario.steps_per_day, len(self._recorded)), "f")
         # What each group's bids for today and for tomorrow were made from. NaN is the baseline.
         self._inputs = np.full((2, groups, HOURS, len(bidder.mean)), np.nan, np.float32)
         self._days: deque[tuple[Array, Array]] = deque(maxlen=_KEPT_DAYS)
@@ -91,29 +94,30 @@ class BidLearner:
         """A factor on the learning rate."""
 
     @property
-    def bidder(self) -> Network:
+    def bidder(self) -> MLP:
         return replace(self._start, layers=layers_of(self._network))
 
     def bid(self) -> Array:
         """The bid entries of each action, where any group is at the gate. A group bids as one."""
-        view = view_of(self._simulator, None)
-        inputs, at_gate = bid_inputs(view)[::GROUP], view.at_gate[::GROUP]
+        view = self._batch.view()
+        inputs = bid_inputs(view)[::GROUP]
+        at_gate = view.at_gate[::GROUP]
         self._inputs[1, at_gate] = inputs[at_gate]
         return bid_action(self.bidder, view, inputs.repeat(GROUP, axis=0))
 
     def watch(self, has_ended: NDArray[np.bool_]) -> None:
         """Call after each step, with the groups whose episode it ended."""
-        simulator = self._simulator
-        next_step = simulator.column(STEP_OF_DAY_SLOT).astype(int)
-        values = np.column_stack([simulator.column(slot) for slot in self._slots])
-        self._played[np.arange(len(values)), next_step - 1] = values * self._factors
+        next_step = self._batch.step_of_day
+        values = np.column_stack([self._batch.read(each) for each in self._recorded])
+        self._played[np.arange(len(values)), next_step - 1] = values
         if (at_midnight := next_step[::GROUP] == 0).any():
             today, tomorrow = self._inputs
             if (was_bid := at_midnight & ~np.isnan(today[:, 0, 0])).any():
                 by_group = self._played.reshape(-1, GROUP, *self._played.shape[1:])
                 self._days.append((today[was_bid], by_group[was_bid]))
                 self._learn()
-            today[at_midnight], tomorrow[at_midnight] = tomorrow[at_midnight], np.nan
+            today[at_midnight] = tomorrow[at_midnight]
+            tomorrow[at_midnight] = np.nan
         self._inputs[:, has_ended] = np.nan
 
     def _learn(self) -> None:
@@ -127,5 +131,5 @@ class BidLearner:
             rows = torch.randperm(len(days))[:_DAYS_IN_BATCH]
             bids = bids_from(self._start, self._network(read[rows]), baseline[rows])
             self._optimiser.zero_grad()
-            market_cost(self._simulator.scenario, *bids, days[rows]).mean().backward()
+            market_cost(self._batch.scenario, *bids, days[rows]).mean().backward()
             self._optimiser.step()

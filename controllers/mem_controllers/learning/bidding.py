@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.learning.network import Array, Network
+from mem_controllers.learning.network import MLP, Array
+from mem_controllers.nominating import HOURS
 from mem_env import Scenario, View
-from mem_env.markets.day_ahead import HOURS
 
 # Whether an hour is dear shows against the hours this far from it.
 _PRICE_OFFSETS_H = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
@@ -25,7 +25,8 @@ def bid_inputs(view: View) -> Array:
 
     Saved policies rely on these inputs and their order, so a change needs a new policy format.
     """
-    scenario, per_hour = view.scenario, view.scenario.steps_in(1)
+    scenario = view.scenario
+    per_hour = view.scenario.steps_in(1)
     assert scenario.day_ahead is not None
     hours = np.arange(HOURS) + HOURS - scenario.day_ahead.gate_hour
 
@@ -49,23 +50,23 @@ def bid_inputs(view: View) -> Array:
     return np.stack(np.broadcast_arrays(*inputs), axis=-1).astype(np.float32)
 
 
-def untrained_bidder(scenario: Scenario, sample: Array, least_spread: float) -> Network:
+def untrained_bidder(scenario: Scenario, sample: Array, least_spread: float) -> MLP:
     """With no layers yet, and scaled to a sample of inputs. One that never varies is not read."""
     mean, spread = (reduce(sample, axis=(0, 1), dtype=float) for reduce in (np.mean, np.std))
     of_order_one = slice(-len(stored_entries(scenario)) - 2, None)
     spread[of_order_one] = np.maximum(spread[of_order_one], least_spread)
     spread[BASELINE] = max(spread[BASELINE], 1.0)
     spread[spread <= 1e-6 * abs(mean)] = np.inf
-    return Network(mean.astype(np.float32), spread.astype(np.float32), layers=[])
+    return MLP(mean.astype(np.float32), spread.astype(np.float32), layers=[])
 
 
-def bids_from(bidder: Network, outputs: Any, baseline_kw: Any) -> tuple[Any, Any]:
+def bids_from(bidder: MLP, outputs: Any, baseline_kw: Any) -> tuple[Any, Any]:
     """Hourly nominations and the reserve offer in kW, from arrays or tensors of outputs."""
     spread_kw = float(bidder.spread[BASELINE])
     return baseline_kw + spread_kw * outputs[..., 0], spread_kw * outputs[..., 1].mean(-1)
 
 
-def bid_action(bidder: Network, view: View, inputs: Array) -> Array:
+def bid_action(bidder: MLP, view: View, inputs: Array) -> Array:
     """The last entries of the action, which are the bids."""
     bids = view.bids(*bids_from(bidder, bidder(inputs), inputs[..., BASELINE]))
     # Away from the gate no baseline stands, and the environment reads no bids.

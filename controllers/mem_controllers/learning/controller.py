@@ -26,7 +26,9 @@ class PolicyController(Controller):
     fitted_to: Scenario | None = None
 
     def __init__(self, policy: Policy, source: str = "The policy", by_name: bool = False) -> None:
-        self.policy, self.source, self.by_name = policy, source, by_name
+        self.policy = policy
+        self.source = source
+        self.by_name = by_name
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
@@ -35,7 +37,8 @@ class PolicyController(Controller):
             return
         trained = self.policy.record.interface
         check_fit(trained, scenario, self.source, self.by_name)
-        self._count, self._corrects = setpoint_count(scenario), self.policy.record.corrects
+        self._count = setpoint_count(scenario)
+        self._corrects = self.policy.record.corrects
         names = scenario.actions.names[: self._count]
         self._unknown = [index for index, name in enumerate(names) if name not in trained.actions]
         self._heuristic = Heuristic() if self._corrects or self._unknown else None
@@ -45,7 +48,8 @@ class PolicyController(Controller):
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
             self._comfort = comfort_range(self._rewired, self.scenario)
-        policy, heuristic = self._rewired, self._heuristic
+        policy = self._rewired
+        heuristic = self._heuristic
         proposal = heuristic.operate(view) if heuristic else None
         action = self._decide(policy, view.observation, proposal, view.steps_left)
         if action.shape[-1] == self._count or not np.any(view.at_gate):
@@ -56,12 +60,12 @@ class PolicyController(Controller):
         # Tomorrow's commitments are what is being decided, so the rollout must not follow any.
         unbound = policy.ignoring(COMMITMENTS)
 
-        def imagine(imagined: Simulation) -> Array:
+        def in_rollout(simulation: Simulation) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
-            proposal = heuristic.operate(imagined.view(), is_bound=False) if heuristic else None
-            return self._decide(unbound, imagined.observation, proposal, np.inf)
+            proposal = heuristic.operate(simulation.view(), is_bound=False) if heuristic else None
+            return self._decide(unbound, simulation.observation, proposal, np.inf)
 
-        return with_bids(view, action, imagine)
+        return with_bids(view, action, in_rollout)
 
     def _decide(
         self, policy: Policy, observation: Array, proposal: Array | None, steps_left: Any

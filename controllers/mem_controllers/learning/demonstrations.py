@@ -9,14 +9,16 @@ import gymnasium as gym
 import numpy as np
 
 from mem_controllers.base import as_action
-from mem_env import InputError
-from mem_env.errors import import_extra
+from mem_env import InputError, import_extra
 
 
 def _episodes(env: gym.Env[Any, Any], controller: Any, seeds: range) -> Iterator[dict[str, Any]]:
     microgrid: Any = env.unwrapped
     for seed in seeds:
-        observations, actions, rewards, costs = [env.reset(seed=seed)[0]], [], [], [0.0]
+        observations = [env.reset(seed=seed)[0]]
+        actions = []
+        rewards = []
+        costs = [0.0]
         controller.reset(microgrid.scenario)
         truncations = [False] * (microgrid.scenario.episode_steps - 1) + [True]
         for _ in truncations:
@@ -51,7 +53,8 @@ def export_demonstrations(
         raise InputError(f"Write the dataset's ID like community/mpc-v0, not {dataset_id!r}.")
     if (place := minari.storage.get_dataset_path(dataset_id)).exists():
         raise InputError(f"{place}: holds the dataset {dataset_id} already. Choose another ID.")
-    dataset, name = None, type(controller).__name__
+    dataset = None
+    name = type(controller).__name__
     for episode in _episodes(env, controller, range(seed, seed + episodes)):
         buffers = [minari.data_collector.EpisodeBuffer(**episode)]
         if dataset is None:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mem_controllers.learning.network import Network
+from mem_controllers.learning.network import MLP
 from mem_controllers.learning.policy import Interface, Policy, input_names
 from mem_env import InputError, InputWarning, Scenario, View
-from mem_env.wrappers.comfort_range import ComfortRange
+from mem_env.wrappers import ComfortRange
 
 _BIDS = ("nomination.", "reserve.")
 
@@ -35,7 +35,8 @@ def observation_names(scenario: Scenario) -> list[str]:
 
 
 def interface_of(view: View) -> Interface:
-    scenario, scaling = view.scenario, np.column_stack(view.observation_scaling).tolist()
+    scenario = view.scenario
+    scaling = np.column_stack(view.observation_scaling).tolist()
     return Interface(
         scenario=scenario.name,
         step_h=scenario.step_h,
@@ -56,7 +57,8 @@ def _listed(names: list[str]) -> str:
 
 
 def _name_differences(kind: str, trained: Collection[str], given: Collection[str]) -> list[str]:
-    lacking, extra = [n for n in trained if n not in given], [n for n in given if n not in trained]
+    lacking = [n for n in trained if n not in given]
+    extra = [n for n in given if n not in trained]
     return [
         f"the scenario {verb} the {kind} {_listed(names)}"
         for verb, names in (("lacks", lacking), ("adds", extra))
@@ -66,7 +68,8 @@ def _name_differences(kind: str, trained: Collection[str], given: Collection[str
 
 def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool) -> None:
     """Refuse another step length, and unless `by_name`, other actions or observations."""
-    actions, differences = action_ranges(scenario), []
+    actions = action_ranges(scenario)
+    differences = []
     if trained.step_h != scenario.step_h:
         differences.append(f"the step is {scenario.step_h:g} h, not {trained.step_h:g} h")
     if not by_name:
@@ -114,9 +117,11 @@ def rewire(policy: Policy, given: Interface) -> Policy:
     An input that is missing holds its mean from training. An action that is new gets no output.
     """
     trained = policy.record.interface
-    old_actions, new_actions = list(trained.actions), list(given.actions)
+    old_actions = list(trained.actions)
+    new_actions = list(given.actions)
     old, new = (input_names(each, policy.record.corrects) for each in (trained, given))
-    mean, spread = _take(policy.actor.mean, old, new, 0), _take(policy.actor.spread, old, new, 1)
+    mean = _take(policy.actor.mean, old, new, 0)
+    spread = _take(policy.actor.spread, old, new, 1)
     # Forecasts are scaled by the training range of the data. Undo a change of that range, so that
     # a price means to the network what it did. States stay shares of their device's size.
     for index, (name, (centre, scale)) in enumerate(given.observations.items()):
@@ -137,9 +142,9 @@ def rewire(policy: Policy, given: Interface) -> Policy:
     layers[-1] = np.ascontiguousarray(weights), biases
     return replace(
         policy.with_record(interface=given),
-        actor=Network(mean, spread, layers),
+        actor=MLP(mean, spread, layers),
         bidder=policy.bidder if _is_same_site(trained, given) else None,
-        reach=_take(policy.reach, old_actions, new_actions, 0),
+        residual_scale=_take(policy.residual_scale, old_actions, new_actions, 0),
         switches=np.array([new_actions.index(name) for name in kept], np.int64),
         lowest_on=_take(policy.lowest_on, switched, kept, 0),
     )

@@ -17,9 +17,11 @@ from mem_controllers.learning.settings import GROUP
 _WARM_UP = 0.03
 # Noise grows on an output that makes no difference, and must not grow beyond all use.
 _MOST_NOISE = 0.37
-_NOISE_LEARNING_RATE, _ENTROPY_WEIGHT = 1.5e-3, 0.01
+_NOISE_LEARNING_RATE = 0.0015
+_ENTROPY_WEIGHT = 0.01
 # Noise cannot find its way back from further than this beyond a range's end, or a switch's zero.
-_FURTHEST_LEVEL, _FURTHEST_SWITCH = 1.3, 0.6
+_FURTHEST_LEVEL = 1.3
+_FURTHEST_SWITCH = 0.6
 
 
 class _Centred(torch.nn.Linear):
@@ -76,11 +78,13 @@ class GroupedPPO(PPO):
 
     def _update_learning_rate(self, optimizers: Any) -> None:
         super()._update_learning_rate(optimizers)
-        left, policy = self._current_progress_remaining, self.policy
+        left = self._current_progress_remaining
+        policy = self.policy
         assert isinstance(policy, GroupedPolicy)
         actor, _, noise = policy.optimizer.param_groups
         actor["lr"] *= self.actor_pace * min((1 - left) / _WARM_UP, 1.0) ** 2
-        noise["lr"], policy.entropy_weight = _NOISE_LEARNING_RATE, _ENTROPY_WEIGHT * max(left, 0)
+        noise["lr"] = _NOISE_LEARNING_RATE
+        policy.entropy_weight = _ENTROPY_WEIGHT * max(left, 0)
 
     def train(self) -> None:
         super().train()

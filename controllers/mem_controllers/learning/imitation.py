@@ -20,13 +20,14 @@ from mem_controllers.learning.settings import ImitationSettings
 from mem_controllers.learning.untrained import untrained_policy, without_commitments
 from mem_controllers.mpc.deterministic import MPC
 from mem_controllers.optimization.solver.highs import SolveError
-from mem_env import InputError, MicrogridEnv, View
-from mem_env.core.ledger import PENALTY_ITEMS
+from mem_env import PENALTY_ITEMS, InputError, MicrogridEnv, View
 
 # An action this near an end of its range is at that end, and outputs are trained to go past it.
-_AT_END, _PAST_END = 0.999, 1.1
+_AT_END = 0.999
+_PAST_END = 1.1
 _SURE_LOG_ODDS = 5.0
-_SWITCH_WEIGHT, _BEYOND_WEIGHT = 0.5, 0.3
+_SWITCH_WEIGHT = 0.5
+_BEYOND_WEIGHT = 0.3
 # How much less often the student asks where all is well.
 _CALM_SHARE = 0.125
 Example = tuple[Array, Array]
@@ -41,7 +42,8 @@ def _examples(teacher: MPC, view: View, plan_h: float) -> list[Example]:
     except SolveError:
         return []
     steps = min(scenario.steps_in(plan_h), plan.steps)
-    imagined, examples = view.simulate(steps), []
+    imagined = view.simulate(steps)
+    examples = []
     for action in as_action(scenario, plan.setpoints)[:steps]:
         examples.append((imagined.observation, action))
         imagined.step(action)
@@ -60,7 +62,8 @@ def _cloning_stops(env: MicrogridEnv, seed: int, follow: list[Example]) -> Itera
 
 def _dagger_stops(env: MicrogridEnv, seed: int, student: Policy, span: int) -> Iterator[None]:
     """The student drives. It stops at random, and more often where it runs into penalties."""
-    generator, driver = np.random.default_rng(seed), PolicyController(student)
+    generator = np.random.default_rng(seed)
+    driver = PolicyController(student)
     env.reset(seed=seed)
     driver.reset(env.scenario)
     while True:
@@ -78,7 +81,8 @@ def _collect(
 ) -> list[Example]:
     """Ask the teacher for plans `first` to `end`."""
     assert teacher.integer_horizon_h is not None
-    seed, span = run.seed + first * 2**32, env.scenario.steps_in(teacher.integer_horizon_h)
+    seed = run.seed + first * 2**32
+    span = env.scenario.steps_in(teacher.integer_horizon_h)
     examples: list[Example] = []
     latest: list[Example] = []
     stops = (
@@ -98,9 +102,11 @@ def _loss(outputs: torch.Tensor, actions: torch.Tensor, switches: torch.Tensor) 
     only: it changes no action, but PPO's noise could not bring the output back from far out.
     """
     count = actions.shape[1]
-    levels, ends = outputs[:, :count], torch.trunc(actions / _AT_END)
+    levels = outputs[:, :count]
+    ends = torch.trunc(actions / _AT_END)
     errors = torch.where(ends != 0, torch.relu(_PAST_END - ends * levels), (levels - actions).abs())
-    weights, is_on = torch.ones_like(actions), (actions[:, switches] > -1).float()
+    weights = torch.ones_like(actions)
+    is_on = (actions[:, switches] > -1).float()
     weights[:, switches] = is_on
     switching = functional.binary_cross_entropy_with_logits(
         outputs[:, count:], is_on, reduction="sum"
@@ -116,7 +122,8 @@ def _loss(outputs: torch.Tensor, actions: torch.Tensor, switches: torch.Tensor) 
 def fit(policy: Policy, observations: Array, actions: Array, settings: ImitationSettings) -> Policy:
     """Train on all examples, going on from the policy's weights if it has any."""
     read = torch.tensor(policy.actor.scaled(inputs(policy.record, observations, None, np.inf)))
-    targets, switches = torch.tensor(actions), torch.tensor(policy.switches)
+    targets = torch.tensor(actions)
+    switches = torch.tensor(policy.switches)
     network = perceptron(read.shape[1], settings.width, actions.shape[1] + len(switches))
     load_layers(network, policy.actor.layers)
     optimiser = torch.optim.AdamW(
@@ -134,15 +141,19 @@ def fit(policy: Policy, observations: Array, actions: Array, settings: Imitation
 
 
 def train(run: Run, settings: ImitationSettings) -> None:
-    reserve, changes = run.site.scenario.reserve, {}
+    reserve = run.site.scenario.reserve
+    changes = {}
     if reserve and settings.paid_headroom:
         changes = {"market.reserve": {"default_kw": reserve.max_kw, "shortfall_cost": 0}}
     env = MicrogridEnv(without_commitments(run.site), split="train", overrides=changes)
     teacher = MPC(integer_horizon_h=settings.plan_h, gap=settings.gap)
     teacher.reset(env.scenario)
-    student, examples, done = None, [], 0
+    student = None
+    examples = []
+    done = 0
     if run.curve:
-        student, done = Policy.load(run.folder / "checkpoint.npz"), int(run.curve[-1]["steps"])
+        student = Policy.load(run.folder / "checkpoint.npz")
+        done = int(run.curve[-1]["steps"])
         with np.load(run.folder / "examples.npz") as saved:
             examples = list(zip(saved["observations"], saved["actions"], strict=True))
     while done < run.steps:
@@ -157,12 +168,13 @@ def train(run: Run, settings: ImitationSettings) -> None:
             actions,
             1,
             algorithm="imitation",
-            builds_on="nothing",
+            init_from="nothing",
             keeps_comfort=settings.keeps_comfort,
         )
         shares = comfort_range(student, env.scenario).shares(observations, actions)
         torch.manual_seed(run.seed + done)
-        student, done = fit(student, observations, shares, settings), end
+        student = fit(student, observations, shares, settings)
+        done = end
         run.write("examples.npz", partial(np.savez, observations=observations, actions=actions))
         student.save(run.folder / "checkpoint.npz")
         run.validate(student, done, examples=len(examples))

@@ -13,7 +13,7 @@ Layers = list[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class Network:
+class MLP:
     mean: Array
     spread: Array
     """The first layer reads (input − `mean`) / `spread`."""
@@ -43,7 +43,8 @@ class Network:
         layers = [
             (arrays[f"{prefix}weights_{n}"], arrays[f"{prefix}biases_{n}"]) for n in range(depth)
         ]
-        mean, spread = arrays[f"{prefix}mean"], arrays[f"{prefix}spread"]
+        mean = arrays[f"{prefix}mean"]
+        spread = arrays[f"{prefix}spread"]
         widths = [len(mean), *(len(biases) for _, biases in layers)]
         if not (
             layers

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
-from mem_controllers.learning.network import Array, Network
-from mem_env.core.actions import clipped
-from mem_env.errors import InputError
+from mem_controllers.learning.aliases import with_current_names, with_released_names
+from mem_controllers.learning.network import MLP, Array
+from mem_env import InputError
+from mem_env.wrappers import MARGIN_C
 
 FORMAT = 1
 COMMITMENTS = ("market.", "reserve.next_offer_kw")
@@ -21,7 +22,12 @@ COMMITMENTS = ("market.", "reserve.next_offer_kw")
 ENDING = "ending"
 """The input that rises from 0 to 1 through the last day, since the MPC knows the end too."""
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
-_VECTORS = ("reach", "switches", "lowest_on")
+_VECTORS = ("residual_scale", "switches", "lowest_on")
+
+
+def _clipped(values: Array) -> Array:
+    """To [-1, 1]. On short arrays this is faster than `np.clip`."""
+    return np.minimum(np.maximum(values, -1), 1)
 
 
 class Interface(BaseModel, frozen=True):
@@ -35,13 +41,13 @@ class Interface(BaseModel, frozen=True):
     """Lowest and highest set-point of each entry, in order. Bids are not among them."""
 
 
-class Record(BaseModel, frozen=True):
+class PolicyRecord(BaseModel, frozen=True):
     """All of a policy file but its arrays."""
 
     format: int = FORMAT
     algorithm: str
     interface: Interface
-    builds_on: Literal["heuristic", "imitation", "nothing"]
+    init_from: Literal["heuristic", "imitation", "nothing"]
     """The network corrects the heuristic's action, or it started as an imitation policy."""
     start_command: str = ""
     start_cpu_s: float = 0.0
@@ -52,7 +58,8 @@ class Record(BaseModel, frozen=True):
     """Whether outputs pass through tanh. Otherwise they are clipped."""
     keeps_comfort: bool = False
     """Whether the outputs for buildings are shares of what keeps their comfort band."""
-    comfort_margin_c: float = 0.015
+    comfort_margin_c: float = MARGIN_C
+    """How far inside the band it aimed in training."""
     command: str = ""
     seed: int = 0
     steps: int = 0
@@ -64,21 +71,21 @@ class Record(BaseModel, frozen=True):
 
     @property
     def corrects(self) -> bool:
-        return self.builds_on == "heuristic"
+        return self.init_from == "heuristic"
 
 
 @dataclass(frozen=True)
 class Policy:
-    record: Record
-    actor: Network
+    record: PolicyRecord
+    actor: MLP
     """It reads `inputs`, and has an output for each action and then one for each switch."""
-    reach: Array
+    residual_scale: Array
     """An output of 1 is an action, or a correction, of this size."""
     switches: NDArray[np.int64]
     """Actions of on/off units that have an extra output, which is positive for on."""
     lowest_on: Array
     """The action of each such unit at its minimum load."""
-    bidder: Network | None = None
+    bidder: MLP | None = None
     """Without one, the policy nominates what it expects itself to do."""
 
     def __call__(
@@ -86,18 +93,22 @@ class Policy:
     ) -> Array:
         """The set-point entries of the action, for one observation or a batch."""
         outputs = self.actor(inputs(self.record, observation, proposal, steps_left))
-        return self.action(np.tanh(outputs) if self.record.squashed else clipped(outputs), proposal)
+        return self.action(
+            np.tanh(outputs) if self.record.squashed else _clipped(outputs), proposal
+        )
 
     def action(self, outputs: Array, proposal: Array | None) -> Array:
-        count, hold = len(self.reach), self.record.hold
-        action, switches = self.reach * outputs[..., :count], outputs[..., count:]
+        count = len(self.residual_scale)
+        hold = self.record.hold
+        action = self.residual_scale * outputs[..., :count]
+        switches = outputs[..., count:]
         if proposal is not None:
-            action += proposal + hold * self.reach * np.trunc(proposal)
+            action += proposal + hold * self.residual_scale * np.trunc(proposal)
             switches = switches + np.where(proposal[..., self.switches] > -1, hold, -hold)
         if len(self.switches):
             running = np.maximum(action[..., self.switches], self.lowest_on)
             action[..., self.switches] = np.where(switches > 0, running, -1)
-        return clipped(action)
+        return _clipped(action)
 
     def entries(self, prefixes: tuple[str, ...]) -> list[int]:
         names = input_names(self.record.interface, self.record.corrects)
@@ -121,14 +132,15 @@ class Policy:
         arrays |= self.actor.arrays("actor_")
         arrays |= self.bidder.arrays("bidder_") if self.bidder else {}
         partial = path.with_suffix(".partial.npz")
-        np.savez_compressed(partial, record=self.record.model_dump_json(), **arrays)
+        record = json.dumps(with_released_names(self.record.model_dump(mode="json")))
+        np.savez_compressed(partial, record=record, **with_released_names(arrays))
         partial.replace(path)
 
     @classmethod
     def load(cls, path: Path) -> Self:
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
+                arrays = with_current_names(archive)
             fields = json.loads(str(arrays["record"]))
             if fields["format"] != FORMAT:
                 raise InputError(
@@ -137,10 +149,10 @@ class Policy:
                 )
             bids = any(name.startswith("bidder_") for name in arrays)
             policy = cls(
-                Record(**fields),
-                Network.from_arrays(arrays, "actor_"),
+                PolicyRecord(**with_current_names(fields)),
+                MLP.from_arrays(arrays, "actor_"),
                 **{name: arrays[name] for name in _VECTORS},
-                bidder=Network.from_arrays(arrays, "bidder_") if bids else None,
+                bidder=MLP.from_arrays(arrays, "bidder_") if bids else None,
             )
             if not policy._is_consistent():
                 raise ValueError
@@ -155,10 +167,11 @@ class Policy:
 
     def _is_consistent(self) -> bool:
         interface = self.record.interface
-        count, read = len(interface.actions), len(input_names(interface, self.record.corrects))
+        count = len(interface.actions)
+        read = len(input_names(interface, self.record.corrects))
         return (
             self.actor.shape == (read, count + len(self.switches))
-            and len(self.reach) == count
+            and len(self.residual_scale) == count
             and (self.bidder is None or self.bidder.shape[1] == 2)
         )
 
@@ -168,7 +181,9 @@ def input_names(interface: Interface, corrects: bool) -> list[str]:
     return [*interface.observations, *proposed, ENDING]
 
 
-def inputs(record: Record, observation: Array, proposal: Array | None, steps_left: Any) -> Array:
+def inputs(
+    record: PolicyRecord, observation: Array, proposal: Array | None, steps_left: Any
+) -> Array:
     """What the actor reads, before its scaling."""
     ending = np.zeros((*observation.shape[:-1], 1), np.float32)
     ending[..., 0] = np.maximum(1 - steps_left * (record.interface.step_h / 24), 0)

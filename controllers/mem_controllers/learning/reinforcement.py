@@ -14,7 +14,7 @@ from mem_controllers.learning.batch import TrainingBatch
 from mem_controllers.learning.grouped_ppo import GroupedBuffer, GroupedPolicy, GroupedPPO
 from mem_controllers.learning.layers import layers_of, load_layers
 from mem_controllers.learning.policy import Policy
-from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.randomization import DomainRandomizer
 from mem_controllers.learning.run import Run
 from mem_controllers.learning.settings import PPOSettings, SACSettings
 from mem_controllers.learning.starting import resting_outputs, starting_policy
@@ -22,7 +22,8 @@ from mem_controllers.learning.untrained import without_commitments
 from mem_env.sb3 import BatchVecEnv
 
 _LAST_PACE = 0.05
-_FRESH_PACE, _TUNING_PACE = 0.25, 0.1
+_FRESH_PACE = 0.25
+_TUNING_PACE = 0.1
 _FIGURES = ("approx_kl", "clip_fraction", "explained_variance", "std", "critic_loss")
 Model = GroupedPPO | SAC
 Settings = PPOSettings | SACSettings
@@ -122,7 +123,9 @@ class _BetweenUpdates(BaseCallback):
 
     def __init__(self, run: Run, batch: TrainingBatch, settings: Settings) -> None:
         super().__init__()
-        self.run, self.batch, self.interval = run, batch, run.steps / settings.validations
+        self.run = run
+        self.batch = batch
+        self.interval = run.steps / settings.validations
         self.shake = settings.shake if isinstance(settings, PPOSettings) else 0.0
 
     def _on_step(self) -> bool:
@@ -130,7 +133,8 @@ class _BetweenUpdates(BaseCallback):
         return True
 
     def _on_rollout_start(self) -> None:
-        done, curve = self.model.num_timesteps, self.run.curve
+        done = self.model.num_timesteps
+        curve = self.run.curve
         if not curve or done // self.interval > curve[-1]["steps"] // self.interval:
             self._on_training_end()
         if self.shake:
@@ -153,13 +157,14 @@ class _BetweenUpdates(BaseCallback):
 
 
 def train(run: Run, settings: Settings) -> Model:
-    is_sac, folder = isinstance(settings, SACSettings), run.folder
+    is_sac = isinstance(settings, SACSettings)
+    folder = run.folder
     start = Policy.load(folder / "checkpoint.npz") if run.curve else starting_policy(run, settings)
     site = run.site if start.bidder else without_commitments(run.site)
     seed = run.seed + len(run.curve) * 2**32
     torch.manual_seed(seed)
-    practice = Practice(site, settings.envs, settings.variety, seed)
-    batch = TrainingBatch(site, start, practice, shows_differences=is_sac)
+    randomizer = DomainRandomizer(site, settings.envs, settings.randomization, seed)
+    batch = TrainingBatch(start, randomizer, shows_differences=is_sac)
     if run.curve:
         env = VecNormalize.load(str(folder / "checkpoint.pkl"), BatchVecEnv(batch))
         model = _resumed_model(env, run, settings)

@@ -4,7 +4,6 @@ import json
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+import mem_env
 from mem_controllers.base import as_action
+from mem_controllers.learning.aliases import with_current_names
 from mem_controllers.learning.controller import PolicyController
 from mem_controllers.learning.fitting import setpoint_count
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy
 from mem_controllers.registry import make_controller
-from mem_env import InputError, InputWarning, MicrogridVectorEnv
-from mem_env.simulation.site import Site
+from mem_env import InputError, InputWarning, MicrogridVectorEnv, Site
 
 MAX_VALIDATION_EPISODES = 64
 _FORMAT = 1
@@ -53,8 +53,12 @@ class Run:
         command: str = "",
         resume: bool = False,
     ) -> None:
-        self.site, self.folder, self.seed, self.steps = site, folder, seed, steps
-        self.command, self.policy_path = command, folder / "policy.npz"
+        self.site = site
+        self.folder = folder
+        self.seed = seed
+        self.steps = steps
+        self.command = command
+        self.policy_path = folder / "policy.npz"
         self.on_progress: Callable[[int], None] = lambda steps: None
         self.curve: list[Row] = []
         self._started = time.process_time()
@@ -68,16 +72,17 @@ class Run:
         if split == "train":
             note = "has no validation range, so the policy is selected on training episodes"
             warnings.warn(f"{scenario.source}: {note}.", InputWarning, stacklevel=2)
-        count = min(len(site.timeline.episodes(split)), MAX_VALIDATION_EPISODES)
+        count = min(len(MicrogridVectorEnv(site, split=split).episodes), MAX_VALIDATION_EPISODES)
         self._validation = MicrogridVectorEnv(site, num_envs=count, split=split)
         self.heuristic_cost = self._cost_of(make_controller("heuristic"))
 
     def _open(self, identity: dict[str, Any], resume: bool) -> None:
-        path, curve = self.folder / "training.json", self.folder / "curve.csv"
-        written_by = {"format": _FORMAT, "mem-env": version("mem-env")}
+        path = self.folder / "training.json"
+        curve = self.folder / "curve.csv"
+        written_by = {"format": _FORMAT, "mem-env": mem_env.__version__}
         if resume:
             try:
-                before = json.loads(path.read_text())
+                before = with_current_names(json.loads(path.read_text()))
                 self.curve = [dict(row) for _, row in pd.read_csv(curve).iterrows()]
             except (OSError, ValueError):
                 raise InputError(f"{self.folder}: holds no run to resume.") from None
@@ -136,7 +141,9 @@ class Run:
     def draw_curve(self) -> Path:
         import plotly.graph_objects as go  # Slow to import, and needed once.
 
-        curve, scenario, path = pd.DataFrame(self.curve), self.site.scenario, self.folder
+        curve = pd.DataFrame(self.curve)
+        scenario = self.site.scenario
+        path = self.folder
         figure = go.Figure()
         figure.add_scatter(x=curve["steps"], y=curve["validation_cost"], name="policy")
         dashed = {"mode": "lines", "line": {"dash": "dash", "color": "grey"}}

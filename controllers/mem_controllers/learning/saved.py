@@ -4,25 +4,20 @@ import json
 import pickle
 import re
 import zipfile
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from gymnasium.spaces import Box
+from pydantic import BaseModel, FiniteFloat, ValidationError
 
-from mem_controllers.base import Controller, as_action
+from mem_controllers.base import Controller
 from mem_controllers.learning.controller import PolicyController
-from mem_controllers.learning.fitting import interface_of, observation_names, setpoint_count
-from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy
-from mem_controllers.nominating import with_bids
+from mem_controllers.learning.sb3_controller import SB3Controller
 from mem_controllers.registry import import_object, make_controller
-from mem_env import InputError, Scenario, View
-from mem_env.errors import import_extra
-from mem_env.wrappers.comfort_range import ComfortRange
+from mem_env import InputError, import_extra, suggest
 
+_RECURRENT_POLICIES = "sb3_contrib.common.recurrent.policies"
 # Acting needs no replay buffer, which would take gigabytes.
 _NO_BUFFER: dict[str, Any] = {
     "buffer_size": 1,
@@ -31,54 +26,86 @@ _NO_BUFFER: dict[str, Any] = {
 }
 
 
-def load_model(
-    path: str | PathLike[str],
-    *,
-    by_name: bool = False,
-    normalize: str | PathLike[str] | bool = True,
-    algorithm: str | None = None,
-    corrects: str | None = None,
-    scale: float = 1.0,
-    nominate: bool = False,
-    keeps_comfort: bool = False,
-) -> Controller:
-    """A policy from `mem-bench train` (`.npz`, or its folder), or an SB3 model (`.zip`).
+class ModelSettings(BaseModel, extra="forbid", frozen=True):
+    """How a saved model is to be run, as in `model.zip@nominate=true`."""
+
+    by_name: bool = False
+    """For `.npz`: run where the scenario has other entries. The heuristic sets unknown devices."""
+    normalize: bool | Path = True
+    """The `VecNormalize` file. By default it is looked for beside the model."""
+    algorithm: str | None = None
+    """`module:Class`, for one that is not part of SB3 itself."""
+    corrects: str | None = None
+    """The controller, if the model was trained in `ResidualAction`."""
+    scale: FiniteFloat = 1.0
+    """The scale of that `ResidualAction`."""
+    nominate: bool = False
+    """Bid what the model would do under the forecasts, in place of the baseline."""
+    keeps_comfort: bool = False
+    """It was trained in `KeepComfort`."""
+    rescaled: bool = False
+    """It was trained in `RescaleAction`."""
+
+
+def _checked(path: Path, given: dict[str, Any]) -> ModelSettings:
+    try:
+        return ModelSettings(**given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0])
+        if key not in ModelSettings.model_fields:
+            advice = suggest(key, ModelSettings.model_fields)
+            raise InputError(f"{path}: has no setting {key!r}. {advice}") from None
+        raise InputError(f"{path}@{key}={given[key]}: {problem['msg']}.") from None
+
+
+def load_model(path: str | PathLike[str], **given: Any) -> Controller:
+    """A policy from `mem-bench train`, or an SB3 model.
 
     SB3's files are pickles: loading one runs any code that its author put in.
 
-    For `.npz`:
-        by_name: run where the scenario has other entries; the heuristic sets unknown devices.
-    For `.zip`:
-        normalize: the `VecNormalize` file. By default it is looked for beside the model.
-        algorithm: `module:Class`, for one that is not part of SB3 itself.
-        corrects, scale: the controller and scale, if it was trained in `CorrectController`.
-        nominate: bid what the model would do under the forecasts, in place of the baseline.
-        keeps_comfort: it was trained in `KeepComfort`.
+    Args:
+        path: A policy (`.npz`, or its folder), or an SB3 model (`.zip`).
+        given: Any of `ModelSettings`.
     """
     path = Path(path).expanduser()
     if path.is_dir():
         path = path / "policy.npz"
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
+    settings = _checked(path, given)
     if path.suffix == ".npz":
-        if (
-            normalize is not True
-            or scale != 1
-            or algorithm
-            or corrects
-            or nominate
-            or keeps_comfort
-        ):
+        if settings.model_dump(exclude_defaults=True, exclude={"by_name"}):
             raise InputError(f"{path}: records how it was trained. Its only setting is by_name.")
-        return PolicyController(Policy.load(path), str(path), by_name)
-    if by_name:
+        return PolicyController(Policy.load(path), str(path), settings.by_name)
+    if settings.by_name:
         raise InputError(f"{path}: by_name needs an .npz policy, as SB3 models record no names.")
-    if corrects and keeps_comfort:
+    if settings.corrects and settings.keeps_comfort:
         raise InputError(f"{path}: give corrects or keeps_comfort, but not both.")
-    model = _load_sb3(path, algorithm)
-    statistics = _load_statistics(path, model, normalize)
-    base = make_controller(corrects) if corrects else None
-    return SB3Controller(path, model, statistics, base, scale, nominate, keeps_comfort)
+    model = _load_sb3(path, settings.algorithm)
+    controller = SB3Controller(
+        str(path),
+        model.policy,
+        base=make_controller(settings.corrects) if settings.corrects else None,
+        scale=settings.scale,
+        nominates=settings.nominate,
+        keeps_comfort=settings.keeps_comfort,
+        rescaled=settings.rescaled,
+    )
+    controller.statistics = _load_statistics(path, model, settings.normalize)
+    return controller
+
+
+def from_sb3(model: Any) -> Controller:
+    """A controller from an SB3 `model` in memory, with the `VecNormalize` that it trained in."""
+    source = f"The {type(model).__name__} model"
+    statistics = model.get_vec_normalize_env()
+    if statistics is None and model._last_original_obs is not None:
+        raise InputError(
+            f"{source}: was trained under VecNormalize, but no longer has it. "
+            "Give the path of the saved model, with vecnormalize.pkl beside it."
+        )
+    return SB3Controller(source, model.policy, statistics)
 
 
 def _load_sb3(path: Path, algorithm: str | None) -> Any:
@@ -96,6 +123,8 @@ def _load_sb3(path: Path, algorithm: str | None) -> Any:
         "stable_baselines3.td3.policies": sb3.TD3,
         "stable_baselines3.dqn.policies": sb3.DQN,
     }
+    if not algorithm and module == _RECURRENT_POLICIES:
+        known[module] = import_extra("sb3_contrib", "rl").RecurrentPPO
     if not algorithm and module not in known:
         raise InputError(f"{path}: has a policy from {module}. Add @algorithm=module:Class.")
     kind = import_object(algorithm) if algorithm else known[module]
@@ -103,11 +132,6 @@ def _load_sb3(path: Path, algorithm: str | None) -> Any:
         model = kind.load(path, device="cpu", custom_objects=_NO_BUFFER)
     except Exception as error:
         raise InputError(f"{path}: cannot be loaded ({type(error).__name__}: {error}).") from error
-    if not (isinstance(model.action_space, Box) and isinstance(model.observation_space, Box)):
-        raise InputError(
-            f"{path}: was trained behind a wrapper that changes the spaces. Give mem_bench.evaluate"
-            " a function that turns the flat observation into a continuous action."
-        )
     return model
 
 
@@ -136,63 +160,3 @@ def _load_statistics(path: Path, model: Any, normalize: str | PathLike[str] | bo
     if shape != model.observation_space.shape:
         raise InputError(f"{file}: is for {shape} observations, so it does not belong to {path}.")
     return statistics
-
-
-@dataclass
-class SB3Controller(Controller):
-    path: Path
-    model: Any
-    statistics: Any
-    base: Any
-    scale: float
-    nominates: bool
-    keeps_comfort: bool
-
-    def reset(self, scenario: Scenario) -> None:
-        super().reset(scenario)
-        self._comfort: ComfortRange | None = None
-        (self._inputs,), (self._outputs,) = (
-            self.model.observation_space.shape,
-            self.model.action_space.shape,
-        )
-        observed = len(observation_names(scenario)) + self._outputs * bool(self.base)
-        settable = setpoint_count(scenario)
-        if self._inputs != observed or self._outputs not in (settable, len(scenario.actions)):
-            corrected = self._inputs == observed + self._outputs
-            raise InputError(
-                f"{self.path}: takes {self._inputs} observations and gives {self._outputs} "
-                f"actions, but {scenario.name} has {observed} and {settable}."
-                + " If it corrects a controller, add @corrects=NAME."
-                * corrected
-            )
-        if self.base:
-            self.base.reset(scenario)
-            # The heuristic can skip its own bids, which a rollout must not start again.
-            self._propose = self.base.act
-            if self._outputs == settable or self.nominates:
-                self._propose = getattr(self.base, "operate", self.base.act)
-
-    def act(self, view: View) -> Array:
-        action = self._decide(view)
-        if not self.nominates:
-            return action
-        return with_bids(view, action, lambda imagined: self._decide(imagined.view()))
-
-    def _decide(self, view: View) -> Array:
-        action, inputs = np.zeros(len(self.scenario.actions), np.float32), view.observation
-        if self.base:
-            # What the model does not set, such as bids, is left at the baseline as in training.
-            proposal = as_action(self.scenario, self._propose(view))[: self._outputs]
-            action[: len(proposal)] = np.clip(proposal, -1, 1)
-            inputs = np.concatenate([inputs, action[: self._outputs]])
-            self.fallbacks = getattr(self.base, "fallbacks", 0)
-        if self.statistics:
-            inputs = self.statistics.normalize_obs(inputs)
-        output = self.model.predict(inputs, deterministic=True)[0]
-        action[: self._outputs] += output * (self.scale if self.base else 1.0)
-        if self.keeps_comfort:
-            self._comfort = self._comfort or ComfortRange(
-                self.scenario, interface_of(view).observations
-            )
-            action = self._comfort.action(view.observation, action)
-        return np.clip(action, -1, 1)

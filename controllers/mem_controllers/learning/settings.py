@@ -4,13 +4,14 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, ValidationError
 
-from mem_env.errors import InputError, suggest
+from mem_controllers.learning.aliases import with_current_names
+from mem_env import InputError, suggest
 
 GROUP = 4
 """How many environments play the same episode in reinforcement learning."""
 
 
-class Settings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
+class TrainingSettings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
     default_steps: ClassVar[int]
 
     width: PositiveInt = 128
@@ -25,26 +26,26 @@ class Settings(BaseModel, extra="forbid", frozen=True, allow_inf_nan=False):
     policy does as that did."""
 
 
-class _ReinforcementSettings(Settings, frozen=True):
-    builds_on: Literal["heuristic", "nothing"] = "heuristic"
+class _ReinforcementSettings(TrainingSettings, frozen=True):
+    init_from: Literal["heuristic", "nothing"] = "heuristic"
     """With `heuristic`, the network reads the heuristic's action and adds a correction to it."""
     envs: int = Field(512, gt=0, multiple_of=GROUP)
     horizon_h: PositiveFloat = 1000
     """Time constant of the discount. A short one makes storing look worse than it is."""
-    variety: float = Field(0.2, ge=0, le=1)
+    randomization: float = Field(0.2, ge=0, le=1)
     """Deviation of the random factors on an episode's prices, sun and wind."""
-    reach: PositiveFloat = 1.0
+    residual_scale: PositiveFloat = 1.0
     """The largest correction, where an action's whole range is 2."""
     hold: PositiveFloat = 0.3
     """The output that it takes to overrule the heuristic's on, off, or end of a range."""
     noise: PositiveFloat = 0.2
-    """Standard deviation of exploration at the start, as a share of `reach`."""
+    """Standard deviation of exploration at the start, as a share of `residual_scale`."""
 
 
 class PPOSettings(_ReinforcementSettings, frozen=True):
     default_steps = 5_000_000
 
-    builds_on: str = "nothing"  # type: ignore[assignment]
+    init_from: str = "nothing"  # type: ignore[assignment]
     """Also `imitation`, or the path of an imitation policy, to start from that network."""
     learning_rate: PositiveFloat = 4e-3
     actor_pace: PositiveFloat | None = None
@@ -61,7 +62,7 @@ class SACSettings(_ReinforcementSettings, frozen=True):
     default_steps = 500_000
 
     # SAC's outputs drift wherever its critic is unsure, so they are short and kept wide.
-    reach: PositiveFloat = 0.2
+    residual_scale: PositiveFloat = 0.2
     hold: PositiveFloat = 0.85
     noise: PositiveFloat = 0.7
     horizon_h: PositiveFloat = 48
@@ -77,7 +78,7 @@ class SACSettings(_ReinforcementSettings, frozen=True):
     """Against rewards that are scaled to returns of order one."""
 
 
-class ImitationSettings(Settings, frozen=True):
+class ImitationSettings(TrainingSettings, frozen=True):
     default_steps = 2_000
 
     learning_rate: PositiveFloat = 3e-3
@@ -95,18 +96,20 @@ class ImitationSettings(Settings, frozen=True):
     """Passes over all examples after each round."""
 
 
-ALGORITHMS: dict[str, type[Settings]] = {
+ALGORITHMS: dict[str, type[TrainingSettings]] = {
     "ppo": PPOSettings,
     "sac": SACSettings,
     "imitation": ImitationSettings,
 }
-_ONLY_WITH = {"reach": "heuristic", "hold": "heuristic", "keeps_comfort": "nothing"}
+_ONLY_WITH = {"residual_scale": "heuristic", "hold": "heuristic", "keeps_comfort": "nothing"}
 
 
-def settings_for(algorithm: str, given: dict[str, Any]) -> Settings:
+def settings_for(algorithm: str, given: dict[str, Any]) -> TrainingSettings:
+    """The checked settings of `algorithm`, with those `given` in place of the defaults."""
     if algorithm not in ALGORITHMS:
         raise InputError(f"There is no algorithm {algorithm!r}. {suggest(algorithm, ALGORITHMS)}")
     kind = ALGORITHMS[algorithm]
+    given = with_current_names(given)
     try:
         settings = kind(**given)
     except ValidationError as error:
@@ -116,8 +119,8 @@ def settings_for(algorithm: str, given: dict[str, Any]) -> Settings:
             advice = suggest(key, kind.model_fields)
             raise InputError(f"{algorithm} has no setting {key!r}. {advice}") from None
         raise InputError(f"{algorithm}@{key}={given[key]}: {problem['msg']}.") from None
-    builds_on = getattr(settings, "builds_on", "nothing")
+    init_from = getattr(settings, "init_from", "nothing")
     for key, needed in _ONLY_WITH.items():
-        if key in given and builds_on != needed:
-            raise InputError(f"{algorithm}@{key}: takes effect only with builds_on={needed}.")
+        if key in given and init_from != needed:
+            raise InputError(f"{algorithm}@{key}: takes effect only with init_from={needed}.")
     return settings

@@ -26,7 +26,8 @@ class _Shipped(PolicyController):
         return {path.stem.removeprefix(f"{cls.algorithm}-"): path for path in paths}
 
     def _choose(self, scenario: Scenario) -> tuple[Path, bool]:
-        files, (family, _, variant) = self.files(), scenario.name.partition("+")
+        files = self.files()
+        (family, _, variant) = scenario.name.partition("+")
         if scenario.name in files:
             return files[scenario.name], False
         if family in files:
@@ -44,7 +45,8 @@ class _Shipped(PolicyController):
     def reset(self, scenario: Scenario) -> None:
         if scenario is not self.fitted_to:
             path, is_variant = self._choose(scenario)
-            self.policy, self.source = Policy.load(path), f"The shipped {self.algorithm} policy"
+            self.policy = Policy.load(path)
+            self.source = f"The shipped {self.algorithm} policy"
             self.by_name = is_variant or self._always_by_name
         super().reset(scenario)
 

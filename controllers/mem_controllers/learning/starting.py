@@ -9,15 +9,14 @@ from mem_controllers.learning.bidding import bid_inputs, untrained_bidder
 from mem_controllers.learning.controller import PolicyController
 from mem_controllers.learning.fitting import interface_of, rewire
 from mem_controllers.learning.network import Array
-from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, Record
+from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, PolicyRecord
 from mem_controllers.learning.run import Run, play
 from mem_controllers.learning.saved import load_model
 from mem_controllers.learning.settings import PPOSettings, SACSettings
 from mem_controllers.learning.shipped import ShippedImitation
 from mem_controllers.learning.untrained import LEAST_SPREAD, untrained_policy, without_commitments
 from mem_controllers.rule_based.heuristic import Heuristic
-from mem_env import InputError, MicrogridVectorEnv, Scenario, View
-from mem_env.errors import suggest
+from mem_env import InputError, MicrogridVectorEnv, Scenario, View, suggest
 
 # Inputs are scaled to their spread in this many episodes of the heuristic.
 _SAMPLE_EPISODES = 32
@@ -26,32 +25,37 @@ _STARTS = ("heuristic", "imitation", "nothing")
 _STARTING_LOAD = 0.6
 
 
-def _imitation(builds_on: str, view: View) -> Policy:
-    start = ShippedImitation() if builds_on == "imitation" else load_model(builds_on)
+def _imitation(init_from: str, view: View) -> Policy:
+    start = ShippedImitation() if init_from == "imitation" else load_model(init_from)
     start.reset(view.scenario)
     if not isinstance(start, PolicyController) or start.policy.record.algorithm != "imitation":
-        raise InputError(f"builds_on: {builds_on} is not an imitation policy.")
+        raise InputError(f"init_from: {init_from} is not an imitation policy.")
     given = interface_of(view)
     if new := [name for name in given.actions if name not in start.policy.record.interface.actions]:
         raise InputError(
-            f"builds_on: {builds_on} does not set {', '.join(new)}. Train an imitation policy on "
+            f"init_from: {init_from} does not set {', '.join(new)}. Train an imitation policy on "
             f"{view.scenario.name} first, and give its path."
         )
     return rewire(start.policy, given)
 
 
+def _copied_layers(policy: Policy) -> list[tuple[Array, Array]]:
+    return [(weights.copy(), biases.copy()) for weights, biases in policy.actor.layers]
+
+
 def _ready_to_explore(imitation: Policy, noise: float) -> Policy:
     """The same actions, from a network that PPO can go on with."""
-    layers = [(weights.copy(), biases.copy()) for weights, biases in imitation.actor.layers]
+    layers = _copied_layers(imitation)
     # Switch outputs are log-odds. At this scale, noise flips them about as often as those say.
     for array in layers[-1]:
-        array[..., len(imitation.reach) :] *= noise / _LOGISTIC_DEVIATION
+        array[..., len(imitation.residual_scale) :] *= noise / _LOGISTIC_DEVIATION
     earlier = imitation.record
-    record = Record(
+    record = PolicyRecord(
         algorithm="ppo",
         interface=earlier.interface,
-        builds_on="imitation",
+        init_from="imitation",
         keeps_comfort=earlier.keeps_comfort,
+        comfort_margin_c=earlier.comfort_margin_c,
         start_command=earlier.command,
         start_cpu_s=earlier.cpu_s,
     )
@@ -60,8 +64,9 @@ def _ready_to_explore(imitation: Policy, noise: float) -> Policy:
 
 def _reading(policy: Policy, prefixes: tuple[str, ...]) -> Policy:
     """The same actions, with these inputs read, at first to no effect."""
-    unread, spread = policy.entries(prefixes), policy.actor.spread.copy()
-    layers = [(weights.copy(), biases) for weights, biases in policy.actor.layers]
+    unread = policy.entries(prefixes)
+    spread = policy.actor.spread.copy()
+    layers = _copied_layers(policy)
     spread[unread] = LEAST_SPREAD
     for weights, _ in layers[:1]:
         weights[unread] = 0
@@ -70,34 +75,43 @@ def _reading(policy: Policy, prefixes: tuple[str, ...]) -> Policy:
 
 def starting_policy(run: Run, settings: PPOSettings | SACSettings) -> Policy:
     """A network alone gets a bidder, if episodes are long enough for it to learn."""
-    builds_on, is_ppo = settings.builds_on, isinstance(settings, PPOSettings)
-    if builds_on not in _STARTS and not Path(builds_on).exists():
-        advice = suggest(builds_on, _STARTS)
-        raise InputError(f"builds_on: there is no file {builds_on!r}. {advice}")
+    init_from = settings.init_from
+    is_ppo = isinstance(settings, PPOSettings)
+    if init_from not in _STARTS and not Path(init_from).exists():
+        advice = suggest(init_from, _STARTS)
+        raise InputError(f"init_from: there is no file {init_from!r}. {advice}")
     site = without_commitments(run.site)
     envs = MicrogridVectorEnv(site, num_envs=_SAMPLE_EPISODES, split="train")
-    observations, actions, at_gates, sees_a_bid_day = [], [], [], False
-    for observation, action, _ in play(envs, Heuristic(), seed=run.seed):
+    envs.reset(seed=run.seed)
+    view = envs.view()
+    is_untrained = init_from in ("heuristic", "nothing")
+    # The sample scales the inputs of a new network: an actor, or a bidder.
+    needs_sample = is_untrained or site.scenario.day_ahead is not None
+    observations = []
+    actions = []
+    at_gates = []
+    sees_a_bid_day = False
+    for observation, action, _ in play(envs, Heuristic(), seed=run.seed) if needs_sample else ():
         observations.append(observation)
         actions.append(action)
         if (view := envs.view()).at_gate.any():
             at_gates.append(bid_inputs(view)[view.at_gate])
             until_its_end = 2 * site.scenario.steps_per_day - view.step_of_day
             sees_a_bid_day |= bool((view.at_gate & (view.steps_left >= until_its_end)).any())
-    if builds_on in ("heuristic", "nothing"):
+    if is_untrained:
         policy = untrained_policy(
             view,
             np.concatenate(observations),
             np.concatenate(actions),
-            settings.reach,
+            settings.residual_scale,
             algorithm="ppo" if is_ppo else "sac",
-            builds_on=builds_on,
+            init_from=init_from,
             hold=settings.hold,
             squashed=not is_ppo,
-            keeps_comfort=settings.keeps_comfort and builds_on == "nothing",
+            keeps_comfort=settings.keeps_comfort and init_from == "nothing",
         )
     else:
-        policy = _ready_to_explore(_imitation(builds_on, view), settings.noise)
+        policy = _ready_to_explore(_imitation(init_from, view), settings.noise)
     if policy.record.corrects or not sees_a_bid_day:
         return _reading(policy, (ENDING,))
     bidder = untrained_bidder(site.scenario, np.concatenate(at_gates), LEAST_SPREAD)
@@ -109,7 +123,7 @@ def resting_outputs(policy: Policy, scenario: Scenario) -> Array:
 
     A switched unit starts undecided, and at a load that is worth trying.
     """
-    count = len(policy.reach)
+    count = len(policy.residual_scale)
     outputs = np.zeros(count + len(policy.switches), np.float32)
     if not policy.record.corrects:
         outputs[:count] = scenario.actions.from_setpoints({})[:count]

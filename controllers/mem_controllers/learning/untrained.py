@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.learning.fitting import interface_of, setpoint_count
-from mem_controllers.learning.network import Array, Network
-from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, Record, inputs
-from mem_env import Scenario, View
-from mem_env.envs.episodes import open_site
+from mem_controllers.learning.network import MLP, Array
+from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, PolicyRecord, inputs
+from mem_env import Scenario, Site, View, load_scenario
 from mem_env.primitives import Converter
-from mem_env.simulation.site import Site
 
 # An input that holds steady in the sample may still move under another policy.
 LEAST_SPREAD = 0.25
@@ -31,12 +29,13 @@ def without_commitments(site: Site) -> Site:
         changes["market.day_ahead"] = free
     if site.scenario.reserve:
         changes["market.reserve"] = {"calls_per_day": 0, "calls": None}
-    return open_site(site, bids="baseline", overrides=changes)
+    return Site(load_scenario(site.scenario, overrides=changes | {"bids": "baseline"}))
 
 
 def _switched_units(scenario: Scenario) -> dict[int, float]:
     """For each on/off unit, its entry in the action and that entry's value at minimum load."""
-    names, units = scenario.actions.names, {}
+    names = scenario.actions.names
+    units = {}
     for name, unit in scenario.primitives_of(Converter).items():
         if unit.is_switched and (entry := f"{name}.output_kw") in names:
             first_output = unit.outputs[0]
@@ -46,18 +45,20 @@ def _switched_units(scenario: Scenario) -> dict[int, float]:
 
 
 def untrained_policy(
-    view: View, observations: Array, proposals: Array, reach: float, **fields: Any
+    view: View, observations: Array, proposals: Array, residual_scale: float, **fields: Any
 ) -> Policy:
     """A policy with no layers yet, whose inputs are scaled to this sample."""
-    record = Record(interface=interface_of(view), **fields)
+    record = PolicyRecord(interface=interface_of(view), **fields)
     sample = inputs(record, observations, proposals if record.corrects else None, np.inf)
     mean = sample.mean(axis=0, dtype=float)
     spread = np.maximum(sample.std(axis=0, dtype=float), LEAST_SPREAD)
     units = _switched_units(view.scenario)
     return Policy(
         record,
-        Network(mean.astype(np.float32), spread.astype(np.float32), layers=[]),
-        reach=np.full(setpoint_count(view.scenario), reach if record.corrects else 1, np.float32),
+        MLP(mean.astype(np.float32), spread.astype(np.float32), layers=[]),
+        residual_scale=np.full(
+            setpoint_count(view.scenario), residual_scale if record.corrects else 1, np.float32
+        ),
         switches=np.array(list(units), np.int64),
         lowest_on=np.array(list(units.values()), np.float32),
     ).ignoring(_UNREAD)

@@ -1,4 +1,4 @@
-"""Actions as a correction to what a controller would do."""
+"""Residual actions: corrections to what a controller would do."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,16 +10,9 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from mem_env.errors import InputError
+from mem_env.wrappers.checks import refuse_second_mapping, require_native_batch
 
 Array = NDArray[Any]
-
-
-def refuse_second_mapping(env: Any) -> None:
-    """A correction and a comfort range each take what is below them for the site's own action."""
-    while env is not env.unwrapped:
-        if getattr(env, "maps_actions", False):
-            raise InputError("Use only one CorrectController or KeepComfort on an environment.")
-        env = env.env
 
 
 class _Correction:
@@ -35,7 +28,8 @@ class _Correction:
             raise InputError(f"scale must be a number, or one for each of {count} actions.")
         if not isinstance(observed, gym.spaces.Box):
             raise InputError("Correct the controller first, and change the observations after.")
-        self.microgrid, self.controller = microgrid, controller
+        self.microgrid = microgrid
+        self.controller = controller
         self.scale = np.asarray(scale, np.float32)
         ones = np.ones(count, np.float32)
         self.space = gym.spaces.Box(np.r_[observed.low, -ones], np.r_[observed.high, ones])
@@ -61,12 +55,16 @@ class _Correction:
         return self.proposal + self.scale * np.asarray(correction, np.float32)
 
 
-class CorrectController(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class ResidualAction(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """The site gets the controller's action + `scale` × the agent's, so zeros change nothing.
 
-    `controller` is any object with `reset(scenario)` and `act(view)`. Its action is appended to
-    the observation. It is not asked once the episode is over: the last observation repeats its
-    last action.
+    The controller's action is appended to the observation. It is not asked once the episode is
+    over: the last observation repeats its last action.
+
+    Args:
+        env: An environment whose actions no other wrapper has changed.
+        controller: Any object with `reset(scenario)` and `act(view)`.
+        scale: The largest correction: one number, or one for each action.
     """
 
     corrects_controller = maps_actions = True
@@ -95,11 +93,14 @@ class CorrectController(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstru
         return observation, reward, terminated, truncated, info
 
 
-class CorrectControllerBatch(VectorWrapper):
-    """`CorrectController` for the native batch.
+class ResidualActionBatch(VectorWrapper):
+    """`ResidualAction` for the native batch.
 
-    The controller gets the view of the whole batch. It must keep no memory between steps,
-    because episodes restart one by one. The heuristic is such a controller.
+    Args:
+        env: The result of `gym.make_vec`.
+        controller: It gets the view of the whole batch. It must keep no memory between steps,
+            because episodes restart one by one. The heuristic is such a controller.
+        scale: The largest correction: one number, or one for each action.
     """
 
     maps_actions = True
@@ -109,8 +110,7 @@ class CorrectControllerBatch(VectorWrapper):
     ) -> None:
         super().__init__(env)
         refuse_second_mapping(env)
-        if not hasattr(env.unwrapped, "view"):
-            raise InputError("Use the native batch: gym.make_vec without vectorization_mode.")
+        require_native_batch(env)
         if env.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
             raise InputError("The controller cannot see a final state with same-step autoreset.")
         observed = env.single_observation_space

@@ -9,7 +9,7 @@ from mem_controllers import make_controller
 from mem_controllers.learning.batch import TrainingBatch, against_group
 from mem_controllers.learning.grouped_ppo import GroupedBuffer
 from mem_controllers.learning.policy import Policy
-from mem_controllers.learning.practice import Practice
+from mem_controllers.learning.randomization import DomainRandomizer
 from mem_controllers.learning.settings import GROUP
 from mem_env import MicrogridEnv
 from mem_env.envs.episodes import open_site
@@ -17,21 +17,25 @@ from mem_env.simulation.site import Site
 from sites import START, building, grid, make_scenario
 
 
-def played(practice, site, steps):
+def played(randomizer, site, steps):
     """The ledger of idle steps, each entry indexed by step and environment."""
-    simulator, rows = practice.simulator, []
+    batch = randomizer.batch
+    ledgers = []
     for _ in range(steps):
-        simulator.step(np.tile(site.scenario.actions.from_setpoints({}), (simulator.num_envs, 1)))
-        rows.append(simulator.rows())
-    return site.ledger(np.array(rows))
+        batch.step(np.tile(site.scenario.actions.from_setpoints({}), (batch.num_envs, 1)))
+        ledgers.append(batch.ledger())
+    return {name: np.array([each[name] for each in ledgers]) for name in ledgers[0]}
 
 
-def test_without_variety_an_episode_is_a_week_of_the_training_data():
+def test_without_randomization_an_episode_is_a_week_of_the_training_data():
     site = open_site("community")
-    practice, env = Practice(site, 6 * GROUP, variety=0, seed=0), MicrogridEnv(site, split="train")
-    practice.start(np.arange(6))
-    first_observations = practice.simulator.batch.observations[::GROUP].copy()
-    prices = played(practice, site, 336)["series.price"].T
+    randomizer, env = (
+        DomainRandomizer(site, 6 * GROUP, randomization=0, seed=0),
+        MicrogridEnv(site, split="train"),
+    )
+    randomizer.start(np.arange(6))
+    first_observations = randomizer.batch.observation[::GROUP]
+    prices = played(randomizer, site, 336)["series.price"].T
     column = site.scenario.series_names.index("price")
     rows = [site.timeline.row(episode.start) for episode in env.episodes]
     weeks = [site.timeline.values[row : row + 336, column].tolist() for row in rows]
@@ -40,19 +44,21 @@ def test_without_variety_an_episode_is_a_week_of_the_training_data():
         np.testing.assert_array_equal(observation[:3], expected[:3])  # The clock and the weekend.
 
 
-def test_variety_scales_imbalance_prices_with_the_price_and_leaves_calls_alone():
+def test_randomization_scales_imbalance_prices_with_the_price_and_leaves_calls_alone():
     site = open_site("feeder")
-    plain, varied = (Practice(site, GROUP, variety, seed=0) for variety in (0, 0.3))
-    for practice in (plain, varied):
-        practice.start(np.arange(1))
-    before, after = (played(practice, site, 96) for practice in (plain, varied))
+    plain, varied = (
+        DomainRandomizer(site, GROUP, randomization, seed=0) for randomization in (0, 0.3)
+    )
+    for randomizer in (plain, varied):
+        randomizer.start(np.arange(1))
+    before, after = (played(randomizer, site, 96) for randomizer in (plain, varied))
     factor = after["series.price"].sum() / before["series.price"].sum()
     assert abs(factor - 1) > 0.01
     np.testing.assert_allclose(after["series.up_price"], factor * before["series.up_price"])
     np.testing.assert_array_equal(after["series.reserve_call"], before["series.reserve_call"])
 
 
-def test_variety_keeps_a_comfort_band_and_the_order_of_prices():
+def test_randomization_keeps_a_comfort_band_and_the_order_of_prices():
     devices = {
         "grid": grid(price="buy", export_price="sell", node="heat"),
         "home": building(comfort_c=["low", 24]),
@@ -60,9 +66,9 @@ def test_variety_keeps_a_comfort_band_and_the_order_of_prices():
     series = {"buy": [0.1] * 24, "sell": [0.09] * 24, "low": [20] * 24}
     episodes = {"length": "4h", "train": [START, START + timedelta(days=1)]}
     site = Site(make_scenario(devices, series=series, episodes=episodes))
-    practice = Practice(site, 8 * GROUP, variety=0.3, seed=0)
-    practice.start(np.arange(8))
-    ledger = played(practice, site, 1)
+    randomizer = DomainRandomizer(site, 8 * GROUP, randomization=0.3, seed=0)
+    randomizer.start(np.arange(8))
+    ledger = played(randomizer, site, 1)
     assert ledger["series.buy"].std() > 0.01
     np.testing.assert_allclose(ledger["series.sell"], 0.9 * ledger["series.buy"])
     assert (ledger["series.low"] == 20).all()
@@ -70,11 +76,11 @@ def test_variety_keeps_a_comfort_band_and_the_order_of_prices():
 
 def test_a_shake_spreads_a_group_but_stays_within_limits():
     site = open_site("community")
-    practice = Practice(site, 16 * GROUP, variety=0, seed=0)
-    practice.start_staggered()
-    assert set(practice.simulator.steps) == set(range(0, 336, 48))
-    practice.shake(2.0)
-    ledger = site.ledger(practice.simulator.rows())
+    randomizer = DomainRandomizer(site, 16 * GROUP, randomization=0, seed=0)
+    randomizer.start_staggered()
+    assert set(336 - randomizer.batch.steps_left) == set(range(0, 336, 48))
+    randomizer.shake(2.0)
+    ledger = randomizer.batch.ledger()
     for name, ends in {"battery.energy_kwh": (5, 50), "pump_homes.temperature_c": (20, 24)}.items():
         assert ledger[name].min() == ends[0]
         assert ledger[name].max() <= ends[1]
@@ -83,7 +89,7 @@ def test_a_shake_spreads_a_group_but_stays_within_limits():
 
 def test_rewards_are_savings_against_the_group():
     site, policy = open_site("campus"), Policy.load(make_controller("imitation").files()["campus"])
-    batch = TrainingBatch(site, policy, Practice(site, 2 * GROUP, variety=0.1, seed=0))
+    batch = TrainingBatch(policy, DomainRandomizer(site, 2 * GROUP, randomization=0.1, seed=0))
     inputs, _ = batch.reset()
     assert (inputs[:GROUP] == inputs[0]).all()
     assert (inputs[GROUP] != inputs[0]).any()
