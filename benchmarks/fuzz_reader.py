@@ -21,9 +21,9 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError, InputWarning
+from mem_env.timeseries.inspection import inspect_file
 from mem_env.timeseries.reader import read_series
-from mem_env.timeseries.source import SeriesSource, open_series
-from mem_env.timeseries.summary import inspect_file
+from mem_env.timeseries.series_source import SeriesSource, open_series
 
 TOKENS = [
     *(bytes([byte]) for byte in b",;\t|\n\r\"' -+:./#(09eTZ\x00\xff"),

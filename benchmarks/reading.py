@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import mem_data
+from mem_env.timeseries.inspection import inspect_file
 from mem_env.timeseries.reader import read_series
-from mem_env.timeseries.summary import inspect_file
 
 YEAR = 35_040  # quarter hours
 CASES = [

@@ -17,7 +17,7 @@ from mem_env.scenario.schema import DAY, SPLITS
 from mem_env.simulation.compiler import build_plant
 from mem_env.simulation.site import Site
 from mem_env.simulation.timeline import Episode
-from mem_env.timeseries.source import open_series
+from mem_env.timeseries.series_source import open_series
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from mem_env.core.fields import Signal, find_signals
 from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import MAX_STEPS, SPLITS, ScenarioFile
-from mem_env.timeseries.grid import OpenSeries
-from mem_env.timeseries.source import open_series
+from mem_env.timeseries.resampling import OpenSeries
+from mem_env.timeseries.series_source import open_series
 
 _QUANTITY_BY_ENDING = {
     "_kw": "power",

@@ -21,7 +21,7 @@ from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
 from mem_env.scenario.schema import FORMAT, ScenarioFile
-from mem_env.timeseries.decoding import decode_text
+from mem_env.timeseries.formats.decoding import decode_text
 
 MAX_FILE_BYTES = 10_000_000
 MIN_NUMBER = 1e-60

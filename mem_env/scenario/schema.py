@@ -25,7 +25,7 @@ from mem_env.markets import Market
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.primitives.converter import Fuel
 from mem_env.scenario.forecast_model import Forecast
-from mem_env.timeseries.source import SeriesSource
+from mem_env.timeseries.series_source import SeriesSource
 
 FORMAT = 1
 SPLITS = ("train", "validation", "test")

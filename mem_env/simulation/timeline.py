@@ -14,7 +14,7 @@ from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
 from mem_env.scenario.true_series import TrueSeries
-from mem_env.timeseries.grid import OpenSeries
+from mem_env.timeseries.resampling import OpenSeries
 
 HISTORY = timedelta(days=60)
 _UNITS = {

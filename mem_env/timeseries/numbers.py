@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.table import Table, matches
-from mem_env.timeseries.units import Unit, parse_unit
+from mem_env.timeseries.physical_units import PhysicalUnit, parse_unit
+from mem_env.timeseries.raw_table import RawTable, matches
+from mem_env.timeseries.read_settings import ReadSettings
 
 _ABSENT = [
     *["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan"],
@@ -26,12 +26,12 @@ _LARGEST = 1e30
 
 
 def read_numbers(
-    table: Table,
+    table: RawTable,
     column: int,
     settings: ReadSettings,
     notes: list[str],
     time_columns: Collection[int] = (),
-) -> tuple[np.ndarray, Unit | None]:
+) -> tuple[np.ndarray, PhysicalUnit | None]:
     """A column's values, and the unit that is written in its cells, if any."""
     cells, unit, values = table.columns[column], None, None
     if pa.types.is_floating(cells.type):
@@ -69,7 +69,7 @@ def read_numbers(
     return values, unit
 
 
-def holds_numbers(table: Table, column: int) -> bool:
+def holds_numbers(table: RawTable, column: int) -> bool:
     """Whether most of a column's filled cells look like numbers."""
     if pa.types.is_timestamp(table.columns[column].type):
         return False
@@ -77,7 +77,7 @@ def holds_numbers(table: Table, column: int) -> bool:
     return bool(matches(cells, "|".join(_WITH_MARK.values())).sum() > len(cells) / 2)
 
 
-def _usual_mark(table: Table) -> str | None:
+def _usual_mark(table: RawTable) -> str | None:
     return "." if table.separator in (",", None) else None
 
 
@@ -88,7 +88,7 @@ def _plain_numbers(cells: pa.Array) -> np.ndarray | None:
         return None
 
 
-def _tidied(cells: pa.Array, settings: ReadSettings) -> tuple[pa.Array, Unit | None]:
+def _tidied(cells: pa.Array, settings: ReadSettings) -> tuple[pa.Array, PhysicalUnit | None]:
     """Cells with only digits, signs and marks left of a number, and null for no value."""
     cells = pc.utf8_lower(cells)
     absent = _ABSENT + [mark.lower() for mark in settings.missing or () if isinstance(mark, str)]
@@ -119,7 +119,7 @@ def _evidence(cells: pa.Array) -> tuple[int, int]:
 
 
 def _decimal_mark(
-    table: Table, column: int, cells: pa.Array, time_columns: Collection[int], notes: list[str]
+    table: RawTable, column: int, cells: pa.Array, time_columns: Collection[int], notes: list[str]
 ) -> str:
     points, commas = _evidence(cells)
     if points or commas:

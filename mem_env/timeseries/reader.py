@@ -12,14 +12,19 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.timeseries.decoding import file_status
-from mem_env.timeseries.formats import file_table, frame_table
+from mem_env.timeseries.formats.decoding import file_status
+from mem_env.timeseries.formats.detection import file_table, frame_table
 from mem_env.timeseries.intervals import Intervals
 from mem_env.timeseries.numbers import holds_numbers, read_numbers
-from mem_env.timeseries.settings import ReadSettings, checked_settings
-from mem_env.timeseries.table import Table
-from mem_env.timeseries.timeline import Timeline, build_timeline
-from mem_env.timeseries.units import Unit, parse_unit, unit_in_label, unit_in_suffix
+from mem_env.timeseries.physical_units import (
+    PhysicalUnit,
+    parse_unit,
+    unit_in_label,
+    unit_in_suffix,
+)
+from mem_env.timeseries.raw_table import RawTable
+from mem_env.timeseries.read_settings import ReadSettings, checked_settings
+from mem_env.timeseries.times.axis import TimeAxis, build_axis
 
 Origin = str | os.PathLike[str] | pd.Series | pd.DataFrame
 
@@ -35,32 +40,32 @@ class Column:
     name: str
     label: str  # file and column, for messages
     intervals: Intervals
-    unit: Unit | None
+    unit: PhysicalUnit | None
     unit_is_certain: bool
     zone: str | None
     typical_offset: int | None
 
 
 @lru_cache(maxsize=8)
-def _cached_timeline(path: Path, version: tuple[int, ...], settings: str) -> Timeline:
-    return _file_timeline(path, ReadSettings.model_validate_json(settings))
+def _cached_axis(path: Path, version: tuple[int, ...], settings: str) -> TimeAxis:
+    return _file_axis(path, ReadSettings.model_validate_json(settings))
 
 
-def _file_timeline(path: Path, settings: ReadSettings) -> Timeline:
-    return build_timeline(file_table(path, settings.sheet, settings.encoding), settings)
+def _file_axis(path: Path, settings: ReadSettings) -> TimeAxis:
+    return build_axis(file_table(path, settings.sheet, settings.encoding), settings)
 
 
-def load_timeline(origin: Origin, settings: ReadSettings) -> Timeline:
+def load_axis(origin: Origin, settings: ReadSettings) -> TimeAxis:
     """A file is parsed once for all its columns, until it changes."""
     if isinstance(origin, pd.Series | pd.DataFrame):
-        return build_timeline(frame_table(origin), settings)
+        return build_axis(frame_table(origin), settings)
     path = as_path(origin)
     status = file_status(path)
     if status.st_size < _CACHED_FROM_BYTES:
-        return _file_timeline(path, settings)
+        return _file_axis(path, settings)
     version = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     shared = set(ReadSettings.model_fields) - {"decimal", "missing"}
-    return _cached_timeline(path, version, settings.model_dump_json(include=shared))
+    return _cached_axis(path, version, settings.model_dump_json(include=shared))
 
 
 def as_path(origin: object) -> Path:
@@ -69,7 +74,7 @@ def as_path(origin: object) -> Path:
     return Path(os.path.expanduser(origin))
 
 
-def stated_unit(table: Table, column: int) -> tuple[Unit | None, bool]:
+def stated_unit(table: RawTable, column: int) -> tuple[PhysicalUnit | None, bool]:
     """A column's unit, and whether the file states it for this very column."""
     name, subhead = table.names[column], table.subheads[column]
     remarks = [", ".join(filter(None, row)) for row in table.remarks]
@@ -86,24 +91,24 @@ def stated_unit(table: Table, column: int) -> tuple[Unit | None, bool]:
     return unit_in_suffix(name) or (titles.pop() if len(titles) == 1 else None), False
 
 
-def column_of(timeline: Timeline, index: int, settings: ReadSettings, notes: list[str]) -> Column:
-    table = timeline.table
-    values, unit = read_numbers(table, index, settings, notes, timeline.time_columns)
+def column_of(axis: TimeAxis, index: int, settings: ReadSettings, notes: list[str]) -> Column:
+    table = axis.table
+    values, unit = read_numbers(table, index, settings, notes, axis.time_columns)
     unit, certain = (unit, True) if unit else stated_unit(table, index)
     return Column(
         name=table.names[index],
         label=f"{table.origin}, column {table.names[index]!r}",
-        intervals=Intervals(timeline.edges, np.append(values, np.nan)[timeline.rows]),
+        intervals=Intervals(axis.edges, np.append(values, np.nan)[axis.rows]),
         unit=unit,
         unit_is_certain=certain,
-        zone=timeline.zone,
-        typical_offset=timeline.typical_offset,
+        zone=axis.zone,
+        typical_offset=axis.typical_offset,
     )
 
 
-def _only_column(timeline: Timeline) -> int:
-    table = timeline.table
-    others = [i for i in range(len(table.names)) if i not in timeline.time_columns]
+def _only_column(axis: TimeAxis) -> int:
+    table = axis.table
+    others = [i for i in range(len(table.names)) if i not in axis.time_columns]
     found = others if len(others) == 1 else [i for i in others if holds_numbers(table, i)]
     if len(found) == 1:
         return found[0]
@@ -113,7 +118,7 @@ def _only_column(timeline: Timeline) -> int:
     raise InputError(f"{table.origin}: has several columns. Set column to one of {names}.")
 
 
-def _is_mean_of_past_hour(table: Table, index: int) -> bool:
+def _is_mean_of_past_hour(table: RawTable, index: int) -> bool:
     """Open-Meteo stamps radiation at the end of the interval that it is the mean of."""
     return (
         not table.typical
@@ -125,16 +130,16 @@ def _is_mean_of_past_hour(table: Table, index: int) -> bool:
 def read_column(
     origin: Origin, name: str | None, settings: ReadSettings, need_zone: bool = False
 ) -> Column:
-    timeline = load_timeline(origin, settings)
-    index = _only_column(timeline) if name is None else timeline.table.find(name)
-    source, notes = timeline.table.origin, list(timeline.notes)
-    if settings.stamp is None and _is_mean_of_past_hour(timeline.table, index):
-        timeline = load_timeline(origin, settings.model_copy(update={"stamp": "end"}))
+    axis = load_axis(origin, settings)
+    index = _only_column(axis) if name is None else axis.table.find(name)
+    source, notes = axis.table.origin, list(axis.notes)
+    if settings.stamp is None and _is_mean_of_past_hour(axis.table, index):
+        axis = load_axis(origin, settings.model_copy(update={"stamp": "end"}))
         notes.append(
             f"{source}: Open-Meteo gives radiation as the mean of the interval before each time, "
             'and it was read so. Confirm with stamp = "end".'
         )
-    column = column_of(timeline, index, settings, notes)
+    column = column_of(axis, index, settings, notes)
     if column.zone is None:
         if need_zone:
             raise InputError(f"{source}: states no time zone. {NO_ZONE}")

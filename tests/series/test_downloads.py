@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from mem_env.timeseries.inspection import inspect_file
 from mem_env.timeseries.reader import read_series
-from mem_env.timeseries.summary import inspect_file
 
 FOLDER = Path(__file__).parents[2] / ".." / "shared" / "user-files"
 LISTING = FOLDER / "expected.json"

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.timeseries import limits
-from mem_env.timeseries.decoding import decode_text
+from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.decoding import decode_text
+from mem_env.timeseries.inspection import inspect_file
 from mem_env.timeseries.reader import read_series
-from mem_env.timeseries.summary import inspect_file
 
 HOURS = list(pd.date_range("2024-01-13", periods=3, freq="h", tz="UTC"))
 VALUES = [1234.5, -2.0, 3.25]
@@ -223,7 +223,7 @@ def test_wrong_path_or_setting(write):
     ],
 )
 def test_limits(write, monkeypatch, limit, value, content):
-    monkeypatch.setattr(limits, limit, value)
+    monkeypatch.setattr(size_limits, limit, value)
     with pytest.raises(InputError, match="limit"):
         read_series(write(content), "load", "UTC")
 

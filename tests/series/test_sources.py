@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.timeseries.source import SeriesSource, open_series
+from mem_env.timeseries.series_source import SeriesSource, open_series
 
 START = pd.Timestamp("2024-01-01", tz="UTC")
 HOUR = pd.Timedelta("1h")

@@ -10,8 +10,8 @@ import typer
 from mem_bench.commands.options import parse_changes
 from mem_bench.terminal import print_table, say
 from mem_env.errors import InputError, suggest
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.summary import ColumnSummary, FileSummary, inspect_file
+from mem_env.timeseries.inspection import ColumnSummary, FileSummary, inspect_file
+from mem_env.timeseries.read_settings import ReadSettings
 
 _MOST_GAPS = 5
 

@@ -16,7 +16,7 @@ from mem_bench.sites.keys import SCHEMA_FILE, has_names, inner_tables, json_sche
 from mem_env import InputError, Scenario
 from mem_env.scenario.problems import type_tag
 from mem_env.scenario.schema import ScenarioFile
-from mem_env.timeseries.decoding import decode_text
+from mem_env.timeseries.formats.decoding import decode_text
 
 SCENARIO_FILE = "site.toml"
 _WIDTH = 100

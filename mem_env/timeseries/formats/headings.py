@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from mem_env.timeseries.spelling import PART_NAMES, TIME_NAME, is_dated
-from mem_env.timeseries.table import unique_names
-from mem_env.timeseries.units import parse_unit
+from mem_env.timeseries.physical_units import parse_unit
+from mem_env.timeseries.raw_table import unique_names
+from mem_env.timeseries.times.spelling import PART_NAMES, TIME_NAME, is_dated
 
 Row = list[str]
 
@@ -22,7 +22,7 @@ NO_TABLE = (
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     names: list[str]
     subheads: list[str]
     titles: list[Row]
@@ -123,7 +123,7 @@ def _is_subhead(row: Row, above: Row, time: int) -> bool:
     return _filled(above) >= _filled(row) and all(parse_unit(other) for other in others)
 
 
-def find_layout(rows: list[Row]) -> Layout | None:
+def find_layout(rows: list[Row]) -> TableLayout | None:
     """The layout of a file that begins with these rows of trimmed cells."""
     start = _dated_start(rows)
     if start is None or start[2] < 3 < len(rows):
@@ -156,7 +156,7 @@ def find_layout(rows: list[Row]) -> Layout | None:
     named = bool(above) and len(rows[above[-1]]) > 1
     names = rows[above.pop()] if named else [""] * width
     names = [names[0].lstrip("# "), *names[1:]]
-    return Layout(
+    return TableLayout(
         names=unique_names(names),
         subheads=[" ".join(_cell(row, i) for row in under).strip() for i in range(len(names))],
         titles=[rows[i] for i in above],

@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from mem_env.errors import InputError, suggest
-from mem_env.timeseries import limits
-from mem_env.timeseries.layout import HEAD_ROWS, NO_TABLE, Row, find_layout
-from mem_env.timeseries.table import Table, plain
+from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.headings import HEAD_ROWS, NO_TABLE, Row, find_layout
+from mem_env.timeseries.raw_table import RawTable, plain
 
 
 def _text(value: object) -> str:
@@ -40,11 +40,11 @@ def _rows(sheet: Any, origin: str) -> Iterator[Row]:
         while row and not row[-1]:
             row.pop()
         width = max(width, len(row))
-        limits.check_shape(count, width, origin)
+        size_limits.check_shape(count, width, origin)
         yield row + [""] * (width - len(row))
 
 
-def _read_sheet(sheet: Any, origin: str) -> Table | None:
+def _read_sheet(sheet: Any, origin: str) -> RawTable | None:
     remaining = _rows(sheet, origin)
     rows = list(islice(remaining, HEAD_ROWS))
     layout = find_layout(rows)
@@ -57,7 +57,7 @@ def _read_sheet(sheet: Any, origin: str) -> Table | None:
         pa.array([row[i] if i < len(row) else "" for row in rows[:count]], pa.string())
         for i in range(len(layout.names))
     ]
-    return Table(
+    return RawTable(
         origin,
         layout.names,
         columns,
@@ -68,7 +68,7 @@ def _read_sheet(sheet: Any, origin: str) -> Table | None:
     )
 
 
-def _read_book(book: Any, origin: str, wanted: str | None) -> Table:
+def _read_book(book: Any, origin: str, wanted: str | None) -> RawTable:
     sheets = [s for s in book.worksheets if wanted is None or plain(s.title) == plain(wanted)]
     if wanted is not None and not sheets:
         raise InputError(f"{origin}: has no sheet {wanted!r}. {suggest(wanted, book.sheetnames)}")
@@ -92,12 +92,12 @@ def _read_book(book: Any, origin: str, wanted: str | None) -> Table:
     return table
 
 
-def read_excel(data: bytes, origin: str, sheet: str | None) -> Table:
+def read_excel(data: bytes, origin: str, sheet: str | None) -> RawTable:
     import openpyxl
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), origin)
+            size_limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), origin)
             if "[Content_Types].xml" not in archive.namelist():
                 raise InputError(
                     f"{origin}: is an archive, not an .xlsx workbook. Unpack it, or save it as "

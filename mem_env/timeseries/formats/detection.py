@@ -8,17 +8,17 @@ import pandas as pd
 import pyarrow as pa
 
 from mem_env.errors import InputError
-from mem_env.timeseries import limits
-from mem_env.timeseries.decoding import decode, read_bytes
-from mem_env.timeseries.delimited import read_delimited
-from mem_env.timeseries.epw import is_epw, read_epw
-from mem_env.timeseries.excel import read_excel
-from mem_env.timeseries.table import Table, unique_names
+from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.decoding import decode, read_bytes
+from mem_env.timeseries.formats.delimited import read_delimited
+from mem_env.timeseries.formats.excel import read_excel
+from mem_env.timeseries.publishers.epw import is_epw, read_epw
+from mem_env.timeseries.raw_table import RawTable, unique_names
 
 _FORMATS = "Save it as CSV, TSV, .xlsx, Parquet or EPW."
 
 
-def file_table(path: Path, sheet: str | None, encoding: str | None) -> Table:
+def file_table(path: Path, sheet: str | None, encoding: str | None) -> RawTable:
     data, origin = read_bytes(path), str(path)
     if data.startswith(b"PK\x03\x04"):
         return read_excel(data, origin, sheet)
@@ -43,7 +43,7 @@ def file_table(path: Path, sheet: str | None, encoding: str | None) -> Table:
     return table
 
 
-def _typed_table(origin: str, names: list[str], columns: list[pa.Array]) -> Table:
+def _typed_table(origin: str, names: list[str], columns: list[pa.Array]) -> RawTable:
     def usable(cells: pa.Array) -> pa.Array:
         if pa.types.is_timestamp(cells.type):
             # Stamps with a zone are kept in UTC, whatever zone they are shown in.
@@ -56,17 +56,19 @@ def _typed_table(origin: str, names: list[str], columns: list[pa.Array]) -> Tabl
             return pa.nulls(len(cells), pa.string())
 
     lines = 1 + np.arange(len(columns[0]) if columns else 0)
-    return Table(origin, unique_names(names), list(map(usable, columns)), lines, [""] * len(names))
+    return RawTable(
+        origin, unique_names(names), list(map(usable, columns)), lines, [""] * len(names)
+    )
 
 
-def _read_parquet(data: bytes, origin: str) -> Table:
+def _read_parquet(data: bytes, origin: str) -> RawTable:
     import pyarrow.parquet
 
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        limits.check_shape(file.metadata.num_rows, file.metadata.num_columns, origin)
+        size_limits.check_shape(file.metadata.num_rows, file.metadata.num_columns, origin)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        limits.check_bytes(sum(group.total_byte_size for group in groups), origin)
+        size_limits.check_bytes(sum(group.total_byte_size for group in groups), origin)
         parsed = file.read(use_threads=False)
         parsed.validate(full=True)
         columns = [cells.combine_chunks() for cells in parsed.columns]
@@ -78,9 +80,9 @@ def _read_parquet(data: bytes, origin: str) -> Table:
         ) from None
 
 
-def frame_table(data: pd.Series | pd.DataFrame) -> Table:
+def frame_table(data: pd.Series | pd.DataFrame) -> RawTable:
     frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
-    limits.check_shape(*frame.shape, "data")
+    size_limits.check_shape(*frame.shape, "data")
     parts = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name:
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from mem_env.errors import InputError
-from mem_env.timeseries.delimited import read_delimited
+from mem_env.timeseries.formats.delimited import read_delimited
 from mem_env.timeseries.numbers import read_numbers
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.table import Table
+from mem_env.timeseries.raw_table import RawTable
+from mem_env.timeseries.read_settings import ReadSettings
 
 _TIME_FIELDS = ("Year", "Month", "Day", "Hour", "Minute", "Source")
 # Name, unit, and the value from which on a cell means "missing".
@@ -51,7 +51,7 @@ def is_epw(text: str) -> bool:
     return re.match(r'(?is)\s*"?LOCATION"?,.*?\n"?DESIGN CONDITIONS', text[:2000]) is not None
 
 
-def read_epw(text: str, origin: str) -> Table:
+def read_epw(text: str, origin: str) -> RawTable:
     periods = re.search(r"(?im)^DATA PERIODS, *\d+, *([1-9]\d?) *,.*$", text)
     location = text.lstrip().partition("\n")[0].rstrip(", ").split(",")
     if (

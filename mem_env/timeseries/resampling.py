@@ -8,7 +8,7 @@ import pandas as pd
 
 from mem_env.errors import InputError, InputWarning
 from mem_env.timeseries.intervals import DAY, HOUR, Intervals, moment, spell
-from mem_env.timeseries.units import Quantity
+from mem_env.timeseries.physical_units import Quantity
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 from mem_env.errors import InputError
 from mem_env.timeseries.intervals import HOUR
-from mem_env.timeseries.settings import parse_zone
-from mem_env.timeseries.spelling import ABBREVIATIONS
-from mem_env.timeseries.table import Table, plain
+from mem_env.timeseries.raw_table import RawTable, plain
+from mem_env.timeseries.read_settings import parse_zone
+from mem_env.timeseries.times.spelling import ABBREVIATIONS
 
 # Zone: the names of its winter time, and names that imply daylight saving.
 _REGIONS = {
@@ -65,7 +65,7 @@ def _zone_in(text: str) -> StatedZone | None:
     return None
 
 
-def stated_zone(table: Table, columns: tuple[int, ...]) -> StatedZone | None:
+def stated_zone(table: RawTable, columns: tuple[int, ...]) -> StatedZone | None:
     """From the time columns' headings, a table of metadata, or a sentence around the data."""
     if found := _zone_in(" ".join(f"{table.names[i]} {table.subheads[i]}" for i in columns)):
         return found
@@ -87,7 +87,7 @@ def stated_zone(table: Table, columns: tuple[int, ...]) -> StatedZone | None:
     return None
 
 
-def publisher_zone(table: Table) -> tuple[str, tzinfo] | None:
+def publisher_zone(table: RawTable) -> tuple[str, tzinfo] | None:
     """A publisher whose files these are by their wording, and the zone of its clock."""
     words = "\n".join(" ".join(row) for row in (*table.remarks, table.names))
     for pattern, publisher, zone in _PUBLISHERS:

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mem_env.errors import InputError
-from mem_env.timeseries.dates import has_months_of_several_years, in_nominal_year
+from mem_env.timeseries.formats.headings import NO_TABLE, NUMBER, SUMMARY
 from mem_env.timeseries.intervals import DAY, HOUR
-from mem_env.timeseries.layout import NO_TABLE, NUMBER, SUMMARY
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.spelling import PART_NAMES, TIME_NAME, is_dated
-from mem_env.timeseries.stamps import Stamps, from_text, read_stamps, with_times
-from mem_env.timeseries.table import Table, matches
+from mem_env.timeseries.raw_table import RawTable, matches
+from mem_env.timeseries.read_settings import ReadSettings
+from mem_env.timeseries.times.dates import has_months_of_several_years, in_nominal_year
+from mem_env.timeseries.times.spelling import PART_NAMES, TIME_NAME, is_dated
+from mem_env.timeseries.times.stamps import Stamps, from_text, read_stamps, with_times
 
 _END_NAME = re.compile(r"(?i:(?<![a-z])(end(e|ing|time|date)?|bis|to|until|he)(?![a-z]))|[a-z]End")
 _ASIDE_NAME = re.compile(r"publish|creat|updat|issue|modifi|download", re.IGNORECASE)
@@ -26,7 +26,7 @@ _PERIOD_NAME = re.compile(r"period|interval|quarter|viertelstunde|^(sp|isp|ptu|m
 
 
 @dataclass(frozen=True)
-class Clock:
+class RowTimes:
     stamps: Stamps
     columns: tuple[int, ...]  # those that the stamps come from, the date first
     all_columns: frozenset[int]  # every column of times
@@ -35,11 +35,11 @@ class Clock:
     typical: bool
 
 
-def _sample(table: Table, column: int) -> list[str]:
+def _sample(table: RawTable, column: int) -> list[str]:
     return [cell[:100] for cell in table.text(column, 12).to_pylist() if cell]
 
 
-def _dated_columns(table: Table) -> list[int]:
+def _dated_columns(table: RawTable) -> list[int]:
     """The columns of dates, the most telling first."""
     ranks = {}
     for column, name in enumerate(table.names):
@@ -57,7 +57,7 @@ def _dated_columns(table: Table) -> list[int]:
     return sorted(ranks, key=lambda column: ranks[column])
 
 
-def _part_columns(table: Table) -> dict[str, int]:
+def _part_columns(table: RawTable) -> dict[str, int]:
     return {
         part: column
         for part, pattern in PART_NAMES.items()
@@ -66,7 +66,7 @@ def _part_columns(table: Table) -> dict[str, int]:
     }
 
 
-def date_column(table: Table, settings: ReadSettings) -> int:
+def date_column(table: RawTable, settings: ReadSettings) -> int:
     if settings.time_column is not None:
         return table.find(settings.time_column)
     parts = _part_columns(table)
@@ -79,7 +79,7 @@ def date_column(table: Table, settings: ReadSettings) -> int:
     return found[0]
 
 
-def rows_of_data(table: Table, column: int) -> Table:
+def rows_of_data(table: RawTable, column: int) -> RawTable:
     """Without blank rows, comments, subtotals and repeated headings."""
     if not pa.types.is_string(table.columns[column].type):
         return table
@@ -93,7 +93,7 @@ def rows_of_data(table: Table, column: int) -> Table:
     return table.take(np.delete(np.arange(len(table)), odd[~is_data]))
 
 
-def with_a_row_per_step(table: Table) -> Table:
+def with_a_row_per_step(table: RawTable) -> RawTable:
     """Unfold a meter's table that has a row for each day and a column for each time of day."""
     steps = [i for i, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
     if len(steps) < 24:
@@ -112,7 +112,7 @@ def with_a_row_per_step(table: Table) -> Table:
     )
 
 
-def _whole_numbers(table: Table, column: int, highest: int) -> np.ndarray:
+def _whole_numbers(table: RawTable, column: int, highest: int) -> np.ndarray:
     cells = pc.extract_regex(table.text(column), r"^[A-Za-z]{0,2} ?(?P<n>\d{1,4})(?:[.,]0*)?$")
     numbers = pc.struct_field(cells, "n").fill_null("-1").cast(pa.int64()).to_numpy()
     if (wrong := (numbers < 0) | (numbers > highest)).any():
@@ -120,7 +120,7 @@ def _whole_numbers(table: Table, column: int, highest: int) -> np.ndarray:
     return numbers
 
 
-def _time_of_day_columns(table: Table, dated: list[int]) -> list[int]:
+def _time_of_day_columns(table: RawTable, dated: list[int]) -> list[int]:
     """The columns that may complete a date: times of day first, then hours, then periods."""
     ranks = {}
     for column, name in enumerate(table.names):
@@ -139,7 +139,7 @@ def _time_of_day_columns(table: Table, dated: list[int]) -> list[int]:
     return sorted(ranks, key=lambda column: ranks[column])
 
 
-def _period_length(table: Table, column: int, periods: np.ndarray, midnight: np.ndarray) -> int:
+def _period_length(table: RawTable, column: int, periods: np.ndarray, midnight: np.ndarray) -> int:
     name, highest = table.names[column], int(periods.max())
     for per_day in (24, 48, 96, 144, 288):
         if per_day * 23 // 24 <= highest <= per_day * 25 // 24 and len(np.unique(midnight)) > 1:
@@ -154,7 +154,7 @@ def _period_length(table: Table, column: int, periods: np.ndarray, midnight: np.
     raise table.refuse(int(periods.argmax()), column, cause)
 
 
-def _with_time_of_day(stamps: Stamps, table: Table, columns: list[int]) -> tuple[Stamps, bool]:
+def _with_time_of_day(stamps: Stamps, table: RawTable, columns: list[int]) -> tuple[Stamps, bool]:
     """Dates completed by the first of `columns`, and whether that numbers the day's periods."""
     column = columns[0]
     if not re.fullmatch(r"[A-Za-z]{0,2} ?\d{1,3}([.,]0*)?", _sample(table, column)[0]):
@@ -182,7 +182,7 @@ def _with_time_of_day(stamps: Stamps, table: Table, columns: list[int]) -> tuple
     return replace(stamps, seconds=seconds), True
 
 
-def _carried_down(table: Table, column: int) -> Table:
+def _carried_down(table: RawTable, column: int) -> RawTable:
     """With a date that stands only in its day's first row repeated in the others."""
     cells = table.text(column)
     cells = pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells))
@@ -191,7 +191,7 @@ def _carried_down(table: Table, column: int) -> Table:
     )
 
 
-def read_clock(table: Table, column: int, settings: ReadSettings, notes: list[str]) -> Clock:
+def read_clock(table: RawTable, column: int, settings: ReadSettings, notes: list[str]) -> RowTimes:
     order, parts = settings.date_order, _part_columns(table)
     dated = [column, *(other for other in _dated_columns(table) if other != column)]
     times = _time_of_day_columns(table, dated)
@@ -246,11 +246,11 @@ def read_clock(table: Table, column: int, settings: ReadSettings, notes: list[st
         not numbered and stamps.length is None and _marks_ends(table, used, stamps, settings, notes)
     )
     every = frozenset([*dated, *times, *(parts.values() if len(parts) > 1 else ())])
-    return Clock(stamps, tuple(used), every, numbered, ending, typical)
+    return RowTimes(stamps, tuple(used), every, numbered, ending, typical)
 
 
 def _marks_ends(
-    table: Table, used: list[int], stamps: Stamps, settings: ReadSettings, notes: list[str]
+    table: RawTable, used: list[int], stamps: Stamps, settings: ReadSettings, notes: list[str]
 ) -> bool:
     if settings.stamp is not None:
         return settings.stamp == "end"

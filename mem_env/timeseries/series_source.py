@@ -10,12 +10,12 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.timeseries.grid import OpenSeries
 from mem_env.timeseries.intervals import HOUR, Intervals
+from mem_env.timeseries.physical_units import EXAMPLES, PhysicalUnit, parse_unit
+from mem_env.timeseries.read_settings import ReadSettings
 from mem_env.timeseries.reader import Column, read_column
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.units import EXAMPLES, Unit, parse_unit
-from mem_env.timeseries.weather import PvModel, WindModel
+from mem_env.timeseries.resampling import OpenSeries
+from mem_env.timeseries.weather_models import PvModel, WindModel
 
 
 class SeriesSource(ReadSettings):
@@ -121,7 +121,7 @@ def _warn_of_meter_readings(column: Column) -> None:
         )
 
 
-def _unit(source: SeriesSource, column: Column) -> Unit:
+def _unit(source: SeriesSource, column: Column) -> PhysicalUnit:
     given, stated = parse_unit(source.unit or ""), column.unit
     if given is None or stated is None:
         if unit := given or stated:

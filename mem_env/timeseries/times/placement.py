@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mem_env.timeseries.clock import Clock
-from mem_env.timeseries.daylight import Fit, fit, offsets, standard_offset
+from mem_env.timeseries.formats.headings import NUMBER
 from mem_env.timeseries.intervals import DAY, HOUR
-from mem_env.timeseries.layout import NUMBER
-from mem_env.timeseries.settings import parse_zone
-from mem_env.timeseries.stated_zone import publisher_zone, stated_zone
-from mem_env.timeseries.table import Table, matches
+from mem_env.timeseries.raw_table import RawTable, matches
+from mem_env.timeseries.read_settings import parse_zone
+from mem_env.timeseries.times.daylight import Fit, fit, offsets, standard_offset
+from mem_env.timeseries.times.stated_zone import publisher_zone, stated_zone
+from mem_env.timeseries.times.time_columns import RowTimes
 
 # Europe changes its clocks at one instant, so the hour at which a file does tells its zone.
 _TELLING_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki")
@@ -38,7 +38,7 @@ def _setting(zone: tzinfo) -> str:
 class Placer:
     """Places the rows of one table, oldest first, and notes each assumption."""
 
-    def __init__(self, table: Table, clock: Clock, notes: list[str]) -> None:
+    def __init__(self, table: RawTable, clock: RowTimes, notes: list[str]) -> None:
         self.table, self.clock, self.notes = table, clock, notes
         self.wall = clock.stamps.wall
 

@@ -13,7 +13,7 @@ EXAMPLES = "kW, MW, kWh (per interval), EUR/MWh, ct/kWh, EUR/MW/h, degC, K, W/m2
 
 
 @dataclass(frozen=True)
-class Unit:
+class PhysicalUnit:
     """base value = value × factor + offset, divided by the interval's hours if `per_interval`."""
 
     name: str = field(compare=False)
@@ -33,29 +33,32 @@ _ENERGY = {f"{name}h": factor for name, factor in _WATTS.items()} | {
     "MMBtu": 293.07107,
     "therm": 29.307107,
 }
-_SPELLINGS: list[tuple[Unit, str]] = [
-    *((Unit(name, "power", factor), "") for name, factor in _WATTS.items()),
-    *((Unit(name, "power", factor, per_interval=True), "") for name, factor in _ENERGY.items()),
-    (Unit("degC", "temperature"), "c celsius degcelsius"),
-    (Unit("degF", "temperature", 5 / 9, -160 / 9), "f fahrenheit degfahrenheit"),
-    (Unit("K", "temperature", 1.0, -273.15), "kelvin"),
-    (Unit("1", "share"), "pu p.u. share fraction kw/kwp kw/kw mw/mw w/wp"),
-    (Unit("%", "share", 0.01), "percent pct"),
-    (Unit("W/kWp", "share", 1e-3), ""),
-    (Unit("W/m2", "irradiance", 1e-3), "wm-2"),
-    (Unit("kW/m2", "irradiance"), ""),
-    (Unit("Wh/m2", "irradiance", 1e-3, per_interval=True), ""),
-    (Unit("kWh/m2", "irradiance", per_interval=True), ""),
-    (Unit("J/m2", "irradiance", 1 / 3.6e6, per_interval=True), "jm-2"),
-    (Unit("J/cm2", "irradiance", 1 / 360, per_interval=True), ""),
-    (Unit("MJ/m2", "irradiance", 1 / 3.6, per_interval=True), ""),
-    (Unit("m/s", "speed"), "ms-1"),
-    (Unit("km/h", "speed", 1 / 3.6), "kph kmh"),
-    (Unit("mph", "speed", 0.44704), "mp/h"),
-    (Unit("kn", "speed", 1852 / 3600), "knots"),
-    (Unit("kg/kWh", "carbon"), "t/mwh"),
-    (Unit("g/kWh", "carbon", 1e-3), "kg/mwh"),
-    (Unit("lb/MWh", "carbon", 0.45359237e-3), "lbs/mwh"),
+_SPELLINGS: list[tuple[PhysicalUnit, str]] = [
+    *((PhysicalUnit(name, "power", factor), "") for name, factor in _WATTS.items()),
+    *(
+        (PhysicalUnit(name, "power", factor, per_interval=True), "")
+        for name, factor in _ENERGY.items()
+    ),
+    (PhysicalUnit("degC", "temperature"), "c celsius degcelsius"),
+    (PhysicalUnit("degF", "temperature", 5 / 9, -160 / 9), "f fahrenheit degfahrenheit"),
+    (PhysicalUnit("K", "temperature", 1.0, -273.15), "kelvin"),
+    (PhysicalUnit("1", "share"), "pu p.u. share fraction kw/kwp kw/kw mw/mw w/wp"),
+    (PhysicalUnit("%", "share", 0.01), "percent pct"),
+    (PhysicalUnit("W/kWp", "share", 1e-3), ""),
+    (PhysicalUnit("W/m2", "irradiance", 1e-3), "wm-2"),
+    (PhysicalUnit("kW/m2", "irradiance"), ""),
+    (PhysicalUnit("Wh/m2", "irradiance", 1e-3, per_interval=True), ""),
+    (PhysicalUnit("kWh/m2", "irradiance", per_interval=True), ""),
+    (PhysicalUnit("J/m2", "irradiance", 1 / 3.6e6, per_interval=True), "jm-2"),
+    (PhysicalUnit("J/cm2", "irradiance", 1 / 360, per_interval=True), ""),
+    (PhysicalUnit("MJ/m2", "irradiance", 1 / 3.6, per_interval=True), ""),
+    (PhysicalUnit("m/s", "speed"), "ms-1"),
+    (PhysicalUnit("km/h", "speed", 1 / 3.6), "kph kmh"),
+    (PhysicalUnit("mph", "speed", 0.44704), "mp/h"),
+    (PhysicalUnit("kn", "speed", 1852 / 3600), "knots"),
+    (PhysicalUnit("kg/kWh", "carbon"), "t/mwh"),
+    (PhysicalUnit("g/kWh", "carbon", 1e-3), "kg/mwh"),
+    (PhysicalUnit("lb/MWh", "carbon", 0.45359237e-3), "lbs/mwh"),
 ]
 _UNITS = {key: unit for unit, more in _SPELLINGS for key in (unit.name.lower(), *more.split())}
 
@@ -81,7 +84,7 @@ _PRICED = {name.lower(): (name, factor) for name, factor in _ENERGY.items()} | {
 }
 
 
-def parse_unit(text: str) -> Unit | None:
+def parse_unit(text: str) -> PhysicalUnit | None:
     """The unit that `text` spells, in any letter case, or None."""
     key = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().strip(" []()")
     key = re.sub(r"\bper\b", "/", key)
@@ -92,11 +95,11 @@ def parse_unit(text: str) -> Unit | None:
     money, _, amount = key.partition("/")
     if money in _MONEY and amount in _PRICED:
         (name, currency, worth), (per, size) = _MONEY[money], _PRICED[amount]
-        return Unit(f"{name}/{per}", "price", worth / size, currency=currency)
+        return PhysicalUnit(f"{name}/{per}", "price", worth / size, currency=currency)
     return None
 
 
-def unit_in_label(label: str) -> Unit | None:
+def unit_in_label(label: str) -> PhysicalUnit | None:
     """The one unit in a label such as "Price [EUR/MWh]", "Load in MW" or "Load / kW"."""
     label = unicodedata.normalize("NFKC", label.replace("º", "°"))
     bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", label)
@@ -108,7 +111,7 @@ def unit_in_label(label: str) -> Unit | None:
     return found.pop() if len(found) == 1 else None
 
 
-def unit_in_suffix(name: str) -> Unit | None:
+def unit_in_suffix(name: str) -> PhysicalUnit | None:
     """The unit that ends a name such as load_kw or price_eur_per_mwh."""
     words = [word for word in re.split(r"[\s_/]+", name.lower()) if word not in ("", "per")]
     for count in (3, 2, 1):

@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 
 from mem_env.errors import InputError, InputWarning, suggest
-from mem_env.timeseries import limits
+from mem_env.timeseries import size_limits
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -38,7 +38,7 @@ def file_status(path: Path) -> os.stat_result:
         raise InputError(f"{path}: cannot be opened ({error}).") from None
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path}: is a folder or a device. Name a file.")
-    limits.check_bytes(status.st_size, path)
+    size_limits.check_bytes(status.st_size, path)
     return status
 
 
@@ -52,7 +52,7 @@ def read_bytes(path: Path) -> bytes:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
             while block := packed.read(1 << 22):
                 unpacked.write(block)
-                limits.check_bytes(unpacked.tell(), path)
+                size_limits.check_bytes(unpacked.tell(), path)
         return unpacked.getvalue()
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the archive is damaged ({error}). Download it again.") from None

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from mem_env.timeseries.intervals import DAY
-from mem_env.timeseries.spelling import month_number
-from mem_env.timeseries.table import Table, distinct
+from mem_env.timeseries.raw_table import RawTable, distinct
+from mem_env.timeseries.times.spelling import month_number
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
 NOT_A_DATE = (
@@ -59,7 +59,7 @@ def _jumps(days: np.ndarray) -> int:
 
 
 def read_dates(
-    table: Table, column: int, cells: pa.Array, order: str | None, notes: list[str]
+    table: RawTable, column: int, cells: pa.Array, order: str | None, notes: list[str]
 ) -> tuple[np.ndarray, bool]:
     """Each row's midnight in seconds since 1970, and whether the dates have no year."""
     texts, codes = distinct(cells)

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError
-from mem_env.timeseries.decoding import file_status
-from mem_env.timeseries.formats import file_table
+from mem_env.timeseries.formats.decoding import file_status
+from mem_env.timeseries.formats.detection import file_table
 from mem_env.timeseries.intervals import Intervals, moment
 from mem_env.timeseries.numbers import holds_numbers
-from mem_env.timeseries.reader import NO_ZONE, as_path, column_of, load_timeline, stated_unit
-from mem_env.timeseries.settings import ReadSettings, checked_settings
-from mem_env.timeseries.table import distinct
-from mem_env.timeseries.timeline import Timeline
+from mem_env.timeseries.raw_table import distinct
+from mem_env.timeseries.read_settings import ReadSettings, checked_settings
+from mem_env.timeseries.reader import NO_ZONE, as_path, column_of, load_axis, stated_unit
+from mem_env.timeseries.times.axis import TimeAxis
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
 
@@ -63,11 +63,11 @@ def _spans(series: Intervals, utc: bool) -> tuple[Span, ...]:
 
 
 def _summarise(
-    timeline: Timeline, index: int, settings: ReadSettings, notes: list[str]
+    axis: TimeAxis, index: int, settings: ReadSettings, notes: list[str]
 ) -> ColumnSummary:
-    table = timeline.table
+    table = axis.table
     try:
-        column = column_of(timeline, index, settings, notes)
+        column = column_of(axis, index, settings, notes)
     except InputError as error:
         if holds_numbers(table, index):
             return ColumnSummary(table.names[index], remark=str(error))
@@ -87,7 +87,7 @@ def _summarise(
         minimum=low,
         mean=mean,
         maximum=high,
-        gaps=_spans(column.intervals, timeline.zone is not None),
+        gaps=_spans(column.intervals, axis.zone is not None),
     )
 
 
@@ -100,7 +100,7 @@ def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> Fil
     file = as_path(path)
     file_status(file)
     try:
-        timeline = load_timeline(file, checked)
+        axis = load_axis(file, checked)
     except InputError as error:
         table = file_table(file, checked.sheet, checked.encoding)
         units = (stated_unit(table, i)[0] for i in range(len(table.names)))
@@ -110,23 +110,23 @@ def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> Fil
         )
         return FileSummary(str(path), columns, len(table), notes=table.notes, problem=str(error))
 
-    table, edges, utc = timeline.table, timeline.edges, timeline.zone is not None
-    notes = list(timeline.notes)
+    table, edges, utc = axis.table, axis.edges, axis.zone is not None
+    notes = list(axis.notes)
     if not utc:
         notes.append(f"{table.origin}: states no time zone. {NO_ZONE}")
-    others = [i for i in range(len(table.names)) if i not in timeline.time_columns]
-    columns = tuple(_summarise(timeline, i, checked, notes) for i in others)
+    others = [i for i in range(len(table.names)) if i not in axis.time_columns]
+    columns = tuple(_summarise(axis, i, checked, notes) for i in others)
     steps, counts = np.unique(np.diff(edges), return_counts=True)
     return FileSummary(
         path=str(path),
         columns=columns,
         rows=len(table),
-        time_columns=tuple(table.names[i] for i in sorted(timeline.time_columns)),
-        zone=timeline.zone,
-        typical_year=timeline.typical_offset is not None,
+        time_columns=tuple(table.names[i] for i in sorted(axis.time_columns)),
+        zone=axis.zone,
+        typical_year=axis.typical_offset is not None,
         steps=tuple(pd.Timedelta(seconds=int(s)) for s in steps[np.argsort(-counts)][:5]),
         start=moment(edges[0], utc),
         end=moment(edges[-1], utc),
-        gaps=_spans(Intervals(edges, np.where(timeline.rows < 0, np.nan, 0.0)), utc),
+        gaps=_spans(Intervals(edges, np.where(axis.rows < 0, np.nan, 0.0)), utc),
         notes=tuple(notes),
     )

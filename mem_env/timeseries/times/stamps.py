@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mem_env.timeseries.dates import FIRST_YEAR, LAST_YEAR, NOT_A_DATE, read_dates
 from mem_env.timeseries.intervals import DAY
-from mem_env.timeseries.spelling import DATE, UNTIL, WEEKDAY, is_dated, time_of_day
-from mem_env.timeseries.table import Table, distinct
+from mem_env.timeseries.raw_table import RawTable, distinct
+from mem_env.timeseries.times.dates import FIRST_YEAR, LAST_YEAR, NOT_A_DATE, read_dates
+from mem_env.timeseries.times.spelling import DATE, UNTIL, WEEKDAY, is_dated, time_of_day
 
 _STAMP = rf"(?s)^{WEEKDAY}(?P<date>{DATE})(?P<time>.*)$"
 _INTERVAL = rf"^(?P<start>.{{8,}}?){UNTIL}(?P<end>(?:\d{{4}}|\d\d?)[-./]\d\d?[-./]\d\d.*)$"
@@ -36,7 +36,7 @@ class Stamps:
         return replace(self, length=length)
 
 
-def read_stamps(table: Table, column: int, order: str | None, notes: list[str]) -> Stamps:
+def read_stamps(table: RawTable, column: int, order: str | None, notes: list[str]) -> Stamps:
     cells = table.columns[column]
     if pa.types.is_timestamp(cells.type):
         per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
@@ -58,7 +58,7 @@ def read_stamps(table: Table, column: int, order: str | None, notes: list[str]) 
 
 
 def from_text(
-    table: Table, column: int, cells: pa.Array, order: str | None, notes: list[str]
+    table: RawTable, column: int, cells: pa.Array, order: str | None, notes: list[str]
 ) -> Stamps:
     parts = pc.extract_regex(cells, _STAMP)
     midnight, yearless = read_dates(table, column, pc.struct_field(parts, "date"), order, notes)
@@ -67,7 +67,7 @@ def from_text(
     )
 
 
-def with_times(stamps: Stamps, table: Table, column: int, cells: pa.Array) -> Stamps:
+def with_times(stamps: Stamps, table: RawTable, column: int, cells: pa.Array) -> Stamps:
     """The dates of `stamps` with the times of day in `cells`."""
     texts, codes = distinct(cells)
     # In 00:00-01:00 the last part is an offset if the file has few of them, or else an end.
@@ -87,7 +87,7 @@ def with_times(stamps: Stamps, table: Table, column: int, cells: pa.Array) -> St
     )
 
 
-def _plain_iso(table: Table, column: int) -> Stamps | None:
+def _plain_iso(table: RawTable, column: int) -> Stamps | None:
     """The fast way, for ISO stamps that all have no offset or all are in UTC."""
     cells = table.columns[column]
     if not pa.types.is_string(cells.type) or cells.null_count:
@@ -103,7 +103,7 @@ def _plain_iso(table: Table, column: int) -> Stamps | None:
     return _from_seconds(table, column, parsed.cast(pa.int64()).to_numpy(), bool(iso[1]))
 
 
-def _from_seconds(table: Table, column: int, seconds: np.ndarray, utc: bool) -> Stamps:
+def _from_seconds(table: RawTable, column: int, seconds: np.ndarray, utc: bool) -> Stamps:
     low, high = (np.datetime64(str(year), "s").astype(int) for year in (FIRST_YEAR, LAST_YEAR + 1))
     if not (valid := (seconds >= low) & (seconds < high)).all():
         raise table.refuse(int(valid.argmin()), column, NOT_A_DATE)
@@ -112,7 +112,7 @@ def _from_seconds(table: Table, column: int, seconds: np.ndarray, utc: bool) -> 
     return Stamps(wall - since_midnight, since_midnight, np.zeros(len(wall)) if utc else None)
 
 
-def _from_numbers(table: Table, column: int, cells: pa.Array) -> Stamps:
+def _from_numbers(table: RawTable, column: int, cells: pa.Array) -> Stamps:
     """Unix time, a spreadsheet's day numbers, or the steps of one year counted from 0 or 1."""
     cells = pc.replace_substring(cells, ",", ".")
     numeric = pc.match_substring_regex(cells, r"^\d+(\.\d*)?(e\+?\d\d?)?$")

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from mem_env.errors import InputError
-from mem_env.timeseries import limits
-from mem_env.timeseries.layout import HEAD_ROWS, NO_TABLE, Layout, Row, find_layout
-from mem_env.timeseries.table import Table
+from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.headings import HEAD_ROWS, NO_TABLE, Row, TableLayout, find_layout
+from mem_env.timeseries.raw_table import RawTable
 
 _MAX_FOOTER_LINES = 2000
 
@@ -48,15 +48,15 @@ def _lines_from_end(text: str, start: int) -> Iterator[str]:
         end = begin - 1
 
 
-def _detect(head: list[str], origin: str) -> tuple[str, Layout, int]:
+def _detect(head: list[str], origin: str) -> tuple[str, TableLayout, int]:
     """The separator under which most rows have a date, the layout, and the data's first line."""
-    found: list[tuple[str, Layout, int]] = []
+    found: list[tuple[str, TableLayout, int]] = []
     sample = "".join(head)
     for separator in ";\t,| ":
         if separator not in sample or (separator == " " and found):
             continue
         numbered = list(_rows(head, separator, origin))
-        limits.check_shape(1, max(len(row) for _, row in numbered), origin)
+        size_limits.check_shape(1, max(len(row) for _, row in numbered), origin)
         layout = find_layout([_trimmed(row) for _, row in numbered])
         if layout is None:
             continue
@@ -112,8 +112,8 @@ def _ragged_columns(
     return [pa.concat_arrays(column) for column in blocks], np.array(lines), short
 
 
-def read_delimited(text: str, origin: str) -> Table:
-    limits.check_shape(text.count("\n"), 1, origin)
+def read_delimited(text: str, origin: str) -> RawTable:
+    size_limits.check_shape(text.count("\n"), 1, origin)
     head = [line[0] for line in islice(re.finditer(r".*\n|.+", text), HEAD_ROWS)]
     separator, layout, first = _detect(head, origin)
     start = sum(map(len, head[: first - 1]))
@@ -130,7 +130,7 @@ def read_delimited(text: str, origin: str) -> Table:
     body = text[start : end + 1].encode(errors="replace")
 
     count, width = text.count("\n", start, end) + 1, len(layout.names)
-    limits.check_shape(count, width, origin)
+    size_limits.check_shape(count, width, origin)
     columns = _regular_columns(body, separator, width, count) if separator != " " else None
     lines = first + np.arange(count)
     notes = layout.footer_notes(footer, origin)
@@ -141,7 +141,7 @@ def read_delimited(text: str, origin: str) -> Table:
                 f"{origin}, line {short[0]}: has fewer cells than the other rows ({len(short)} "
                 "such row(s)), and the last columns were taken as empty. Check that it is whole.",
             )
-    return Table(
+    return RawTable(
         origin,
         layout.names,
         columns,

@@ -5,27 +5,27 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from mem_env.errors import InputError, suggest
-from mem_env.timeseries import limits
-from mem_env.timeseries.clock import (
-    Clock,
+from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.headings import NO_TABLE, NUMBER
+from mem_env.timeseries.intervals import DAY, HOUR, spell
+from mem_env.timeseries.raw_table import RawTable, distinct, matches, plain
+from mem_env.timeseries.read_settings import ReadSettings
+from mem_env.timeseries.times.placement import Placement, Placer
+from mem_env.timeseries.times.time_columns import (
+    RowTimes,
     date_column,
     read_clock,
     rows_of_data,
     with_a_row_per_step,
 )
-from mem_env.timeseries.intervals import DAY, HOUR, spell
-from mem_env.timeseries.layout import NO_TABLE, NUMBER
-from mem_env.timeseries.settings import ReadSettings
-from mem_env.timeseries.table import Table, distinct, matches, plain
-from mem_env.timeseries.zones import Placement, Placer
 
 # Equal distances in a row that make a step of its own. Fewer are taken for missing rows.
 _ROWS_FOR_A_STEP = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
-    table: Table
+class TimeAxis:
+    table: RawTable
     time_columns: frozenset[int]
     edges: np.ndarray  # seconds since 1970: UTC, or the file's clock where `zone` is None
     rows: np.ndarray  # each interval's row in the table, or -1 where it has none
@@ -34,7 +34,7 @@ class Timeline:
     notes: tuple[str, ...]
 
 
-def build_timeline(table: Table, settings: ReadSettings) -> Timeline:
+def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
     notes = list(table.notes)
     table = with_a_row_per_step(table)
     column = date_column(table, settings)
@@ -62,10 +62,10 @@ def build_timeline(table: Table, settings: ReadSettings) -> Timeline:
 
     typical = clock.typical or settings.typical_year
     offset = placed.standard_offset if typical else None
-    return Timeline(table, clock.all_columns, edges, rows, placed.zone, offset, tuple(notes))
+    return TimeAxis(table, clock.all_columns, edges, rows, placed.zone, offset, tuple(notes))
 
 
-def _selected(table: Table, settings: ReadSettings) -> Table:
+def _selected(table: RawTable, settings: ReadSettings) -> RawTable:
     for name, wanted in (settings.where or {}).items():
         texts, codes = distinct(table.text(table.find(name)))
         keep = np.array([plain(text) == plain(str(wanted)) for text in texts], bool)
@@ -76,7 +76,7 @@ def _selected(table: Table, settings: ReadSettings) -> Table:
     return table
 
 
-def _reversed(table: Table, clock: Clock) -> tuple[Table, Clock]:
+def _reversed(table: RawTable, clock: RowTimes) -> tuple[RawTable, RowTimes]:
     values = {field.name: getattr(clock.stamps, field.name) for field in fields(clock.stamps)}
     flipped = {k: v[::-1] if isinstance(v, np.ndarray) else v for k, v in values.items()}
     stamps = replace(clock.stamps, **flipped)  # type: ignore[arg-type]
@@ -84,7 +84,7 @@ def _reversed(table: Table, clock: Clock) -> tuple[Table, Clock]:
 
 
 def _without_copies(
-    table: Table, clock: Clock, placed: Placement, rows: np.ndarray, notes: list[str]
+    table: RawTable, clock: RowTimes, placed: Placement, rows: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """Drop rows that repeat another in full, and refuse those that contradict one."""
     again = np.flatnonzero(np.diff(placed.times[rows]) == 0) + 1
@@ -153,17 +153,17 @@ def _lengths(starts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
 
 
 def _with_gaps(
-    table: Table, starts: np.ndarray, lengths: np.ndarray, rows: np.ndarray
+    table: RawTable, starts: np.ndarray, lengths: np.ndarray, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Edges and rows, with intervals of the preceding length put in where rows are missing."""
     end = starts[-1] + lengths[-1]
     counts = np.maximum(np.round(np.diff(starts, append=end) / lengths), 1).astype(np.int64)
-    if counts.sum() > limits.MAX_ROWS:
+    if counts.sum() > size_limits.MAX_ROWS:
         widest = int(counts.argmax())
         raise InputError(
             f"{table.origin}: after {table.place(rows[widest])} the time jumps from "
             f"{spell(starts[widest])} to {spell(starts[min(widest + 1, len(rows) - 1)])}, which "
-            f"makes more than the limit of {limits.MAX_ROWS:,} steps. Check these dates."
+            f"makes more than the limit of {size_limits.MAX_ROWS:,} steps. Check these dates."
         )
     if counts.max() == 1:
         return np.append(starts, end), rows

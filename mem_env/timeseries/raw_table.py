@@ -48,7 +48,7 @@ def _as_text(cells: pa.Array) -> pa.Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class RawTable:
     origin: str
     names: list[str]
     columns: list[pa.Array]  # text, numbers or time stamps
@@ -68,7 +68,7 @@ class Table:
             _as_text(self.columns[column].slice(0, rows)), " \t\n\xa0\u202f\u200b\ufeff\"'"
         )
 
-    def take(self, rows: np.ndarray) -> "Table":
+    def take(self, rows: np.ndarray) -> "RawTable":
         columns = [cells.take(rows) for cells in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 
