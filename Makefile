@@ -4,21 +4,25 @@ BIN := .venv/bin
 CORES := $(shell $(PYTHON) -c "import os; print(os.cpu_count())")
 SCENARIOS := community,district-heat,grid30,feeder,campus
 BASELINES := random,heuristic,day-ahead,mpc,stochastic-mpc,heat-first,ppo,imitation,oracle
-PIP := $(BIN)/pip install --quiet --constraint requirements.lock
-PYTEST := pytest --quiet --numprocesses $(CORES) --dist loadfile
 RUN := $(BIN)/mem-bench run --episodes 12 --jobs $(CORES) --out leaderboards/results --overwrite
+TORCH := torch==2.13.0
+# Torch is left to pip, since uv would resolve it to the CUDA build and its gigabytes of libraries.
+RESOLVE := pyproject.toml --extra test --excludes .ci/installed-by-pip.txt --no-header --no-annotate
+# Where test-lowest and test-newest keep their environments.
+VENVS ?= .venv-versions
+TESTS ?= --numprocesses $(CORES) --dist loadfile
 
-.PHONY: demo test test-versions lock lint verify leaderboard
+.PHONY: demo test test-versions test-lowest test-newest lock lint verify leaderboard
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
-	$(PIP) --editable .
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
 	touch $@
 
 # Torch goes first and pinned, so that a CPU build of that version is taken where pip can find one.
 .venv/installed-for-tests: .venv/installed
-	$(PIP) torch==2.13.0
-	$(PIP) --editable ".[test,lint]"
+	$(BIN)/pip install --quiet --constraint requirements.lock $(TORCH)
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable ".[test]"
 	touch $@
 
 demo: .venv/installed
@@ -26,26 +30,34 @@ demo: .venv/installed
 		--controllers heuristic,mpc,ppo,sac,imitation,oracle --overwrite
 
 # The first line compiles the kernel once, for all the workers.
-test: .venv/installed-for-tests
-	$(BIN)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
-	OMP_NUM_THREADS=1 $(BIN)/$(PYTEST)
+define run-tests
+$(1)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
+OMP_NUM_THREADS=1 $(1)/pytest --quiet $(WARNINGS) $(TESTS)
+endef
 
-# The tests again, with the lowest versions that pyproject.toml allows and with the newest.
+test: .venv/installed-for-tests
+	$(call run-tests,$(BIN))
+
 test-versions: test-lowest test-newest
 
+# The lowest versions that pyproject.toml allows, or the newest. Both ignore the lock file.
+test-lowest: RESOLUTION := lowest-direct
+# Old libraries call what their own, newer dependencies have deprecated.
+test-lowest: WARNINGS := -W ignore::DeprecationWarning
+test-newest: RESOLUTION := highest
 test-lowest test-newest: test-%:
-	$(PYTHON) -m venv --clear .venv-$*
-	.venv-$*/bin/pip install --quiet torch==2.13.0 packaging
-	.venv-$*/bin/python .ci/requirements.py $* > .venv-$*/pins.txt
-	.venv-$*/bin/pip install --quiet --constraint .venv-$*/pins.txt --editable ".[test]"
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-$*/numba OMP_NUM_THREADS=1 .venv-$*/bin/$(PYTEST)
+	$(PYTHON) -m venv $(VENVS)/$*
+	$(VENVS)/$*/bin/pip install --quiet uv $(TORCH)
+	$(VENVS)/$*/bin/uv pip compile --quiet --python $(VENVS)/$* --resolution $(RESOLUTION) $(RESOLVE) \
+		> $(VENVS)/$*/versions.txt
+	$(VENVS)/$*/bin/uv pip install --quiet --python $(VENVS)/$* --no-deps \
+		--requirements $(VENVS)/$*/versions.txt --editable .
+	$(call run-tests,$(VENVS)/$*/bin)
 
-# Pins the newest versions. Torch's own packages differ from build to build, and are left out.
-lock:
-	$(PYTHON) -m venv --clear .venv-lock
-	.venv-lock/bin/pip install --quiet torch==2.13.0
-	.venv-lock/bin/pip install --quiet --editable ".[test,lint]"
-	.venv-lock/bin/python .ci/requirements.py installed > requirements.lock
+lock: .venv/installed
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --upgrade $(RESOLVE) \
+		--output-file requirements.lock
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
@@ -60,5 +72,4 @@ verify: .venv/installed
 leaderboard: .venv/installed
 	$(RUN) --scenario $(SCENARIOS) --controllers $(BASELINES)
 	$(RUN) --scenario community --controllers sac
-	$(RUN) --scenario grid30 --controllers mpc@commit_h=24
 	$(BIN)/mem-bench report leaderboards/results --markdown leaderboards/README.md --markdown README.md

@@ -27,6 +27,3 @@ class DayAheadMPC(MPC):
 
     def _played_steps(self) -> int:
         return self.scenario.steps_per_day
-
-    def _integer_steps(self, shape: ProblemStructure) -> int:
-        return shape.steps

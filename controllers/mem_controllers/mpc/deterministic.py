@@ -7,6 +7,7 @@ from typing import Any
 from mem_controllers.aliases import SettingAliases
 from mem_controllers.base import Controller, Decision
 from mem_controllers.forecasters import Forecasting
+from mem_controllers.mpc.balancing import grid_setpoints
 from mem_controllers.mpc.following import follow
 from mem_controllers.mpc.margins import margins_for
 from mem_controllers.mpc.settings import (
@@ -22,16 +23,16 @@ from mem_controllers.mpc.simplify import with_constant_efficiency
 from mem_controllers.optimization.formulation.horizon import HorizonData, horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.highs import SolveError
-from mem_controllers.optimization.solver.planner import Plan, SolveOptions, Solver
+from mem_controllers.optimization.solver.options import Commitment, SolveOptions
+from mem_controllers.optimization.solver.planner import Plan, Solver
 from mem_controllers.optimization.solver.pyomo_solver import open_solver
 from mem_controllers.registry import import_object
 from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import InputError, Scenario, View
 
 # Far enough ahead to start a unit and ramp it. Later steps get their room as they come closer.
-_SPARE_H = 4
-_WHOLE_STEPS = 3
-_COMMIT_GAP = 3e-3
+_RESERVE_H = 4
+_RECOMMIT_H = 6
 _COMMIT_NODES = 1000
 
 
@@ -42,7 +43,7 @@ class MPC(SettingAliases, Controller):
     If a solve fails, it follows its last plan while that lasts, and after that the heuristic.
     """
 
-    horizon_h: Positive = 24.0
+    horizon_h: Positive = 48.0
     """How far it plans. At the gate it plans at least 48 h."""
     discount: Share = 1.0
     """Factor on costs for each hour ahead."""
@@ -91,7 +92,8 @@ class MPC(SettingAliases, Controller):
             with_constant_efficiency(scenario) if self.constant_efficiency else scenario
         )
         self._solvers: dict[ProblemStructure, Solver] = {}
-        self._committed_at: dict[ProblemStructure, int] = {}
+        # By the role in a decoupled dispatch: the last commitment, and when it was made anew.
+        self._commitments: dict[str | None, tuple[Commitment | None, int]] = {}
         self._last: tuple[int, Plan] | None = None
         self._heuristic = Heuristic()
         self._heuristic.reset(scenario)
@@ -105,28 +107,38 @@ class MPC(SettingAliases, Controller):
             except SolveError as error:
                 self.fall_back(str(error))
         if self._last and view.step - self._last[0] < self._last[1].steps:
-            return follow(self._last[1], view.step - self._last[0], view)
+            index = view.step - self._last[0]
+            setpoints = follow(self._last[1], index, view)
+            if self._expects_errors:
+                setpoints |= grid_setpoints(self._last[1].values, index, view)
+            return setpoints
         return self._heuristic.act(view)
 
     def plan(self, view: View) -> Plan:
+        """The plan from `view` on. Raises a `SolveError` if there is none."""
         seen = self._forecasting.apply(view) if self._forecasting else view
         return self._plan(seen, self._shape(view))
 
     def _is_time_to_plan(self, view: View) -> bool:
         return True
 
+    @property
+    def _expects_errors(self) -> bool:
+        return bool(self.safety_margin and (self.scenario.forecasts or self.forecaster))
+
+    def _is_bidding(self, view: View) -> bool:
+        return bool(view.at_gate) and self.scenario.bids == "agent"
+
     def _shape(self, view: View) -> ProblemStructure:
         scenario = self.scenario
-        steps = self.scenario.steps_in(self.horizon_h)
-        bidding = bool(view.at_gate) and scenario.bids == "agent"
-        if bidding:
+        steps = scenario.steps_in(self.horizon_h)
+        if self._is_bidding(view):
             # A plan runs its stores down towards its end, which must not shape tomorrow's bids.
             steps = max(steps, 2 * scenario.steps_per_day)
-        spare_steps = (
-            scenario.steps_in(_SPARE_H) if self.safety_margin and scenario.forecasts else 0
-        )
+        steps = min(steps, max(scenario.episode_steps, int(view.steps_left)))
+        spare_steps = scenario.steps_in(_RESERVE_H) if self._expects_errors else 0
         return ProblemStructure(
-            steps, bidding=bidding, spare_steps=min(spare_steps, steps), extension=self._extension
+            steps, spare_steps=min(spare_steps, steps), extension=self._extension
         )
 
     def _horizon(self, view: View, steps: int) -> HorizonData:
@@ -137,46 +149,47 @@ class MPC(SettingAliases, Controller):
     def _plan(self, view: View, shape: ProblemStructure) -> Plan:
         return self._solve(view, shape, [self._horizon(view, shape.steps)])
 
-    def _integer_steps(self, shape: ProblemStructure) -> int:
-        if self.exact:
-            return shape.steps
-        if shape.bidding and self.scenario.day_ahead:
-            return self.scenario.steps_in(48 - self.scenario.day_ahead.gate_hour)
-        return self._near_steps()
-
-    def _near_steps(self) -> int:
-        return (
-            self.scenario.steps_in(self.integer_horizon_h)
-            if self.integer_horizon_h
-            else _WHOLE_STEPS
-        )
+    def _integer_steps(self, view: View, shape: ProblemStructure) -> int:
+        steps = shape.steps
+        if self.integer_horizon_h and not self.exact:
+            steps = self.scenario.steps_in(self.integer_horizon_h)
+        if self._is_bidding(view):
+            steps = max(steps, 2 * self.scenario.steps_per_day - int(view.step_of_day))
+        return min(max(steps, self._played_steps()), shape.steps, int(view.steps_left))
 
     def _played_steps(self) -> int:
         return 1
 
-    def _with_commitment(
-        self, options: SolveOptions, view: View, shape: ProblemStructure
-    ) -> SolveOptions:
-        steps = min(shape.steps, int(view.steps_left))
-        age = int(view.step) - self._committed_at.get(shape, -shape.steps)
-        if age < min(self.scenario.steps_in(self.commit_h or 0), shape.steps):
-            return replace(options, kept_steps=min(shape.steps - age, steps))
-        self._committed_at[shape] = int(view.step)
-        gap = max(self.gap, _COMMIT_GAP)
-        return replace(options, gap=gap, integer_steps=steps, prove=True, node_limit=_COMMIT_NODES)
+    def _is_time_to_recommit(self, view: View, shape: ProblemStructure, age: int) -> bool:
+        """Also when it bids, and when tomorrow's prices come out."""
+        scenario = self.scenario
+        market = scenario.day_ahead
+        if market and view.step_of_day == scenario.steps_in(market.publish_hour):
+            return True
+        interval = min(scenario.steps_in(self.commit_h or _RECOMMIT_H), shape.steps // 2)
+        return self._is_bidding(view) or age >= interval
 
     def _solve(self, view: View, shape: ProblemStructure, horizons: Sequence[HorizonData]) -> Plan:
         if shape not in self._solvers:
             self._solvers[shape] = Solver(self._believed, shape)
+        step = int(view.step)
+        start, made_at = self._commitments.get(shape.heat_role, (None, step))
+        if start and not 0 <= step - start.step < shape.steps:
+            start = None
+        recommit = start is None or self._is_time_to_recommit(view, shape, step - made_at)
         options = SolveOptions(
             self.gap,
             self.time_limit_s,
-            min(self._integer_steps(shape), int(view.steps_left)),
+            self._integer_steps(view, shape),
             prove=self.exact,
+            node_limit=_COMMIT_NODES if self.commit_h and not self.exact else None,
             played_steps=self._played_steps(),
+            rolling=not self.exact,
+            start=start,
+            recommit=recommit,
             solver=self.solver,
             solver_options=self.solver_options,
         )
-        if self.commit_h and not self.exact:
-            options = self._with_commitment(options, view, shape)
-        return self._solvers[shape].solve(horizons, options, int(view.step))
+        plan = self._solvers[shape].solve(horizons, options, step)
+        self._commitments[shape.heat_role] = plan.commitment, step if recommit else made_at
+        return plan

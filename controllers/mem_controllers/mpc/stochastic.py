@@ -35,9 +35,6 @@ class StochasticMPC(MPC):
     def _shape(self, view: View) -> ProblemStructure:
         return replace(super()._shape(view), futures=self.n_scenarios)
 
-    def _integer_steps(self, shape: ProblemStructure) -> int:
-        return shape.steps if self.exact else self._near_steps()
-
     def _plan(self, view: View, shape: ProblemStructure) -> Plan:
         scenario = self.scenario
         if self._drawn is None or view.step - self._drawn[0] >= scenario.steps_per_day:

@@ -23,7 +23,7 @@ from mem_bench.report.key_reference import (
 from mem_env import InputError, Scenario
 from mem_env.scenario.problems import type_tag
 from mem_env.scenario.schema import ScenarioFile
-from mem_env.timeseries.decoding import decode_text
+from mem_env.timeseries.formats.decoding import decode_text
 
 SCENARIO_FILE = "site.toml"
 _WIDTH = 100

@@ -1,29 +1,29 @@
-"""HiGHS, with every status that it returns read."""
+"""Calls to HiGHS, with every status checked."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import highspy
 import numpy as np
 
-from mem_controllers.optimization.solver.arrays import LinearProgram
+from mem_controllers.optimization.solver.problem import LinearProgram
 
 
 class SolveError(RuntimeError):
-    """A solve gave no plan. The message says why, in plain words."""
+    """No plan was found. The message gives the cause in plain words."""
 
 
-def checked(status: Any, what: str) -> None:
-    """A warning passes: HiGHS gives one for a tiny coefficient, or a limit that was reached."""
+def check(status: Any, what: str) -> None:
+    """Raise unless HiGHS did `what`. A warning, such as for a limit reached, is no failure."""
     if status == highspy.HighsStatus.kError:
-        raise SolveError(f"HiGHS refused {what}")
+        raise SolveError(f"HiGHS could not {what}")
 
 
 @contextmanager
-def own_thread_pool() -> Iterator[None]:
-    """HiGHS keeps one pool for each calling thread, and refuses to run with another thread count
-    than that pool's. Dropping it before and after keeps our solves and the user's apart."""
+def fresh_thread_pool() -> Iterator[None]:
+    """HiGHS keeps the thread pool of a thread's first solve, and refuses any later solve that asks
+    for another size. Dropping the pool before and after keeps our solves and the user's apart."""
     highspy.Highs.resetGlobalScheduler(True)
     try:
         yield
@@ -31,29 +31,33 @@ def own_thread_pool() -> Iterator[None]:
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def set_options(highs: Any, **options: Any) -> None:
+def set_options(highs: Any, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
-        checked(highs.setOptionValue(name, value), f"the option {name} = {value!r}")
+        check(highs.setOptionValue(name, value), f"set its option {name} to {value!r}")
 
 
 def new_highs(**options: Any) -> Any:
-    """One thread, so that a solve repeats exactly."""
+    """A silent solver on one thread, so that results do not depend on the machine's cores."""
     highs = highspy.Highs()
-    set_options(highs, output_flag=False, threads=1, **options)
+    set_options(highs, {"output_flag": False, "threads": 1} | options)
     return highs
 
 
-def status_text(highs: Any) -> str:
-    return f"HiGHS ended with the status {highs.modelStatusToString(highs.getModelStatus())!r}"
+def run(highs: Any) -> Any:
+    """Solve, and return the model's status. After an error that is `kSolveError`."""
+    with fresh_thread_pool():
+        failed = highs.run() == highspy.HighsStatus.kError
+    return highspy.HighsModelStatus.kSolveError if failed else highs.getModelStatus()
 
 
 def cost_scale(program: LinearProgram) -> float:
-    """Costs are scaled so that the typical one is 1, which the solver's tolerances assume."""
+    """The typical cost. The solver's tolerances assume that it is 1."""
     sizes = abs(program.cost[program.cost != 0])
     return float(np.median(sizes)) if len(sizes) else 1.0
 
 
 def pass_model(highs: Any, program: LinearProgram, scale: float, integers: Any = ()) -> None:
+    """Hand over `program`, with its costs divided by `scale` and the columns `integers` integer."""
     matrix = program.matrix
     kinds = np.zeros(len(program.cost), np.int32)
     kinds[list(integers)] = 1
@@ -73,4 +77,4 @@ def pass_model(highs: Any, program: LinearProgram, scale: float, integers: Any =
         matrix.data,
         kinds,
     )
-    checked(status, "the model, which may hold a number that is huge or not finite")
+    check(status, "take the model, in which a number is too large or missing")

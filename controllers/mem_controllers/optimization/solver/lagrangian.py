@@ -1,4 +1,4 @@
-"""Plan and bound for a long horizon, by Lagrangian decomposition into days.
+"""Lagrangian decomposition: plan and bound for a long horizon, a day at a time.
 
 Branch and bound grows exponentially with the horizon, yet days are tied by a few states only. So
 each day becomes a small MILP, in which the states it inherits and leaves are priced by the duals
@@ -6,12 +6,16 @@ of the whole relaxation. With those states free, the days' bounds add up to a La
 which is valid for any prices. With them fixed to what the day before left, they give a plan.
 """
 
+import logging
+
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, BranchingData, Indices, LinearProgram
+from mem_controllers.optimization.solver.problem import ALWAYS, Indices, LinearProgram, Pattern
 from mem_controllers.optimization.solver.relaxation import Relaxation
 from mem_controllers.optimization.solver.search import Search
+
+_log = logging.getLogger(__name__)
 
 
 class _Slicer:
@@ -19,26 +23,26 @@ class _Slicer:
         self._whole = whole
         relaxation = whole.relaxation
         self._numbers = relaxation.program
-        self._structure = relaxation.structure
+        self._pattern = relaxation.pattern
         self._duals = relaxation.row_duals()
         matrix = relaxation.program.matrix
-        self._pattern = matrix.copy()
-        self._pattern.data[:] = 1.0
+        self._nonzeros = matrix.copy()
+        self._nonzeros.data[:] = 1.0
         # A row belongs to the last step that it mentions.
         self._row_steps = np.zeros(matrix.shape[0], int)
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        np.maximum.at(self._row_steps, rows, self._structure.column_steps[matrix.indices])
+        np.maximum.at(self._row_steps, rows, self._pattern.column_steps[matrix.indices])
 
     def search(self, first: int, end: int, earlier: Array | None) -> tuple[Search, Indices]:
         """The steps from `first` to `end`, and their columns. Earlier ones are copies."""
         program = self._numbers
-        structure = self._structure
-        steps = self._structure.column_steps
+        pattern = self._pattern
+        steps = self._pattern.column_steps
         own_rows = (first <= self._row_steps) & (self._row_steps < end)
         own = (first <= steps) & (steps < end)
-        used = own | (self._pattern.T @ own_rows > 0)
+        used = own | (self._nonzeros.T @ own_rows > 0)
         columns = np.flatnonzero(used)
-        rows = np.flatnonzero(self._pattern @ ~used == 0)
+        rows = np.flatnonzero(self._nonzeros @ ~used == 0)
         later = program.matrix.T @ (self._duals * (self._row_steps >= end))
         cost = np.where(own, program.cost - later, program.matrix.T @ (self._duals * own_rows))
         low = program.low
@@ -47,17 +51,15 @@ class _Slicer:
             low = np.where(own, low, earlier)
             high = np.where(own, high, earlier)
             rows = np.flatnonzero(own_rows)
-        inside = (first <= structure.complementarity_steps) & (
-            structure.complementarity_steps < end
-        )
-        part = BranchingData(
+        inside = (first <= pattern.pair_steps) & (pattern.pair_steps < end)
+        part = Pattern(
             column_steps=steps[columns] - first,
-            binaries=np.flatnonzero(np.isin(columns, structure.binaries)),
-            sides=structure.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
-            complementarity_steps=structure.complementarity_steps[inside] - first,
-            complementarity_families=structure.complementarity_families[inside],
-            column_families=np.where(own, structure.column_families, ALWAYS)[columns],
-            row_families=structure.row_families[rows],
+            binaries=np.flatnonzero(np.isin(columns, pattern.binaries)),
+            sides=pattern.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
+            pair_steps=pattern.pair_steps[inside] - first,
+            pair_families=pattern.pair_families[inside],
+            column_families=np.where(own, pattern.column_families, ALWAYS)[columns],
+            row_families=pattern.row_families[rows],
         )
         relaxation = Relaxation(part)
         relaxation.load(
@@ -97,6 +99,7 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
         if day.best is None:
             return
         x[columns] = day.best.x
+        _log.info("Planned day %d.", first // day_steps + 1)
     whole.complete(x, steps)
     if whole.is_closed or not nodes:
         return
@@ -106,3 +109,4 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
             _solve(day, min(day_steps, steps - first), nodes)
             # The days' relaxations add up to the whole's, so each adds what branching proved.
             whole.bound += max(day.bound - day.root.cost, 0.0)
+            _log.info("Bound after day %d: %.7g.", first // day_steps + 1, whole.bound)

@@ -1,9 +1,10 @@
 """Turns horizons into plans, keeping what it has built and learnt from one call to the next."""
 
+import logging
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,17 @@ from mem_controllers.optimization.formulation.linear_flow import linearise
 from mem_controllers.optimization.formulation.model import Values
 from mem_controllers.optimization.formulation.network import bus_injections
 from mem_controllers.optimization.formulation.site import ProblemStructure, build
-from mem_controllers.optimization.solver.arrays import Problem
-from mem_controllers.optimization.solver.highs import SolveError, own_thread_pool
+from mem_controllers.optimization.solver.highs import SolveError
 from mem_controllers.optimization.solver.lagrangian import search_by_day
+from mem_controllers.optimization.solver.options import Commitment, SolveOptions
+from mem_controllers.optimization.solver.problem import Problem
 from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
-from mem_controllers.optimization.solver.relaxation import Point, Relaxation
+from mem_controllers.optimization.solver.relaxation import OUT_OF_TIME, Point, Relaxation
+from mem_controllers.optimization.solver.rolling import RollingSearch
 from mem_controllers.optimization.solver.search import Search
 from mem_env import Scenario
 
+_log = logging.getLogger(__name__)
 _KEPT_PROBLEMS = 8
 # A basis moved further than this is mostly copies of its last step, which can crash HiGHS.
 _STALE_DAYS = 2
@@ -33,7 +37,7 @@ _problems: OrderedDict[tuple[str, ProblemStructure], Problem] = OrderedDict()
 
 
 def problem_for(scenario: Scenario, shape: ProblemStructure) -> Problem:
-    """Built once in a process for each structure, and shared by episodes and controllers."""
+    """Built once in a process for each pattern, and shared by episodes and controllers."""
     key = scenario.structure, shape
     if key not in _problems:
         with PauseGC():
@@ -45,27 +49,6 @@ def problem_for(scenario: Scenario, shape: ProblemStructure) -> Problem:
 
 
 @dataclass(frozen=True)
-class SolveOptions:
-    gap: float
-    time_limit_s: float
-    integer_steps: int
-    """On/off states and complementarities hold for so many steps; later ones are relaxed."""
-    prove: bool = False
-    """Go on from the dive to branch and bound."""
-    node_limit: int | None = None
-    by_day: bool = False
-    """Find plan and bound a day at a time, with `node_limit` for each."""
-    needs_plan: bool = False
-    """The time limit stops only branch and bound, so that a plan and a bound always result."""
-    played_steps: int | None = None
-    """How many steps of the plan will be played, if not all."""
-    kept_steps: int = 0
-    """For so many steps, the last plan's on/off states stand unless changing the nearest pays."""
-    solver: str | None = None
-    solver_options: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class Plan:
     values: Values
     """The variables of the first future."""
@@ -73,6 +56,7 @@ class Plan:
     cost: float
     bound: float
     step_costs: Array | None = None
+    commitment: Commitment | None = None
 
     @property
     def steps(self) -> int:
@@ -83,8 +67,6 @@ class Plan:
 class _Solved:
     step: int
     values: Sequence[Values]
-    x: Array | None
-    """The columns of the LP, unless another solver found the plan."""
 
 
 class Solver:
@@ -92,64 +74,60 @@ class Solver:
         self.scenario = scenario
         self.shape = shape
         self._problem = problem_for(scenario, shape)
-        self._relaxation = Relaxation(self._problem.structure)
+        self._relaxation = Relaxation(self._problem.pattern)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
         self._last: _Solved | None = None
 
     def solve(self, horizons: Sequence[HorizonData], options: SolveOptions, step: int) -> Plan:
-        """`step` numbers the horizons' first step, so that the last solve can be moved on.
+        """Plan, or raise a `SolveError` that says why there is no plan.
 
-        Raises:
-            SolveError: If no plan is found.
+        Args:
+            horizons: The data of each future.
+            options: How hard to search.
+            step: The number of the horizons' first step, so that the last solve can be moved on.
         """
-        with own_thread_pool():
-            return self._solve(horizons, options, step)
-
-    def _solve(self, horizons: Sequence[HorizonData], options: SolveOptions, step: int) -> Plan:
         later = step - self._last.step if self._last else 0
         if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
-            self._relaxation = Relaxation(self._problem.structure)
+            self._relaxation = Relaxation(self._problem.pattern)
             self._last = None
             later = 0
         around = self._last.values if self._last and later < self.shape.steps / 2 else None
         deadline = time.monotonic() + options.time_limit_s
         self._relaxation.deadline = np.inf if options.needs_plan else deadline
-        complementary_steps = np.inf if options.prove else options.played_steps or np.inf
         # Without a recent plan, a first round finds something to linearise around.
         rounds = _LINEARISATIONS + (around is None) if self._is_ac else 1
         for left in reversed(range(rounds)):
             self._linearise(horizons, around, later)
             if options.solver and not left:
                 return self._solve_elsewhere(horizons, options, step)
-            self._relaxation.load(self._problem.program(horizons), later)
-            search = Search(
-                self._relaxation,
-                options.gap,
-                deadline=deadline,
-                complementary_steps=complementary_steps,
-            )
+            steps = horizons[0].steps_left if options.rolling else np.inf
+            self._relaxation.load(self._problem.program(horizons), later, steps)
+            search: Search | RollingSearch
+            if options.rolling:
+                search = RollingSearch(self._relaxation, options, step)
+            else:
+                search = Search(self._relaxation, options.gap, deadline=deadline)
             if search.root is None:
-                raise SolveError(self._relaxation.failure())
+                raise SolveError(self._relaxation.failure)
             around = self._problem.values(search.root.x)
             later = 0
             if left and not options.solver and self._flow_holds(horizons[0], around[0], options):
                 break
-        if options.kept_steps and self._last and self._last.x is not None:
-            self._keep_commitment(search, options, self._last.x, step - self._last.step)
-        if (best := self._finish(search, options)) is None:
-            raise SolveError("no integer-feasible plan was found within the limits")
+        commitment = None
+        if isinstance(search, RollingSearch):
+            best, commitment = search.finish() or (None, None)
+        else:
+            best = self._finish(search, options)
+        if best is None:
+            is_late = time.monotonic() >= deadline and not options.needs_plan
+            raise SolveError(OUT_OF_TIME if is_late else "no feasible on/off states were found")
+        _log.debug("Step %d: plan %.7g, bound %.7g.", step, best.cost, search.bound)
         if self._is_ac and options.needs_plan:
             best = self._settle_flow(best, horizons, options)
         costs = self._problem.step_costs(best.x, horizons) if options.prove else None
-        solved = _Solved(step, self._problem.values(best.x), best.x)
-        return self._plan(solved, horizons[0], best.cost, min(search.bound, best.cost), costs)
-
-    def _keep_commitment(self, search: Search, options: SolveOptions, x: Array, age: int) -> None:
-        """Try the last plan's on/off states, as they are and with the nearest ones free."""
-        for _ in range(age):
-            x = x[self._problem.structure.next_column]
-        for first in (0, options.integer_steps):
-            search.complete(x, options.kept_steps, first)
+        solved = _Solved(step, self._problem.values(best.x))
+        plan = self._plan(solved, horizons[0], best.cost, min(search.bound, best.cost), costs)
+        return replace(plan, commitment=commitment)
 
     def _finish(self, search: Search, options: SolveOptions) -> Point | None:
         steps = options.integer_steps
@@ -189,7 +167,7 @@ class Solver:
 
     def _solve_elsewhere(self, horizons: Any, options: SolveOptions, step: int) -> Plan:
         result = solve_with_pyomo(str(options.solver), options.solver_options, self.shape, horizons)
-        return self._plan(_Solved(step, result[0], None), horizons[0], result[1], -np.inf, None)
+        return self._plan(_Solved(step, result[0]), horizons[0], result[1], -np.inf, None)
 
     def _plan(
         self, solved: _Solved, horizon: HorizonData, cost: float, bound: float, costs: Array | None

@@ -1,6 +1,8 @@
 """The LP relaxation in HiGHS, kept warm from one solve to the next."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,24 +10,25 @@ import highspy
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import ALWAYS, BranchingData, Indices, LinearProgram
 from mem_controllers.optimization.solver.highs import (
-    SolveError,
-    checked,
+    check,
     cost_scale,
     new_highs,
     pass_model,
+    run,
     set_options,
-    status_text,
 )
+from mem_controllers.optimization.solver.problem import ALWAYS, Indices, LinearProgram, Pattern
 
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kBasic, _STATUS.kUpper, _STATUS.kZero], object)
 _LOWER, _BASIC, _UPPER, _FREE = range(4)
 _MODEL = highspy.HighsModelStatus
 _SETTLED = (_MODEL.kOptimal, _MODEL.kInfeasible, _MODEL.kObjectiveBound, _MODEL.kTimeLimit)
+OUT_OF_TIME = "the time limit ran out before a plan was found"
+_FAILURES = {_MODEL.kInfeasible: "no plan meets all constraints", _MODEL.kTimeLimit: OUT_OF_TIME}
 _BROKEN = 1e-7
-_OPTIONS: dict[str, Any] = {
+_OPTIONS = {
     "solver": "choose",
     "presolve": "off",
     "simplex_scale_strategy": 0,
@@ -51,31 +54,57 @@ class Relaxation:
 
     program: LinearProgram
 
-    def __init__(self, structure: BranchingData) -> None:
-        self.structure = structure
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern = pattern
         self.deadline = np.inf
+        self.failure = ""
+        """Why the last solve gave no point, in plain words."""
         self._highs = new_highs(**_OPTIONS)
-        self._active = np.arange(structure.row_families.max(initial=ALWAYS) + 1) == ALWAYS
+        self._active = np.arange(pattern.row_families.max(initial=ALWAYS) + 1) == ALWAYS
         self._basis: tuple[Indices, Indices] | None = None
 
-    def load(self, program: LinearProgram, steps_later: int = 0) -> None:
-        """Take new data. The last basis, moved on by so many steps, is the starting point."""
+    def load(self, program: LinearProgram, steps_later: int = 0, steps: float = np.inf) -> None:
+        """Take new data.
+
+        Args:
+            program: The data.
+            steps_later: The last basis, moved on by so many steps, is the starting point.
+            steps: Later steps are left out, and their variables are 0.
+        """
         self.program = program
+        self._has_column = self.pattern.column_steps < steps
+        self._has_row = np.ones(len(program.row_low), bool)
+        if not self._has_column.all():
+            self._has_row[program.matrix[:, ~self._has_column].tocoo().row] = False
         self._scale = cost_scale(program)
         if self._basis:
             columns, rows = self._basis
-            for _ in range(min(steps_later, self.structure.column_steps.max())):
-                columns = columns[self.structure.next_column]
-                rows = rows[self.structure.next_row]
+            for _ in range(min(steps_later, self.pattern.column_steps.max())):
+                columns = columns[self.pattern.next_column]
+                rows = rows[self.pattern.next_row]
             self._basis = columns, rows
         self._pass()
+
+    @contextmanager
+    def without_deadline(self) -> Iterator[None]:
+        """For the last few solves of a search, without which its plan would be lost."""
+        deadline = self.deadline
+        self.deadline = np.inf
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
+    @property
+    def column_count(self) -> int:
+        return len(self._columns)
 
     def active_part(self) -> tuple[LinearProgram, Indices]:
         """The problem as the solver has it, and the columns that it holds."""
         full = self.program
         rows = self._rows
         columns = self._columns
-        if self._active.all():
+        if (len(rows), len(columns)) == full.matrix.shape:
             return full, columns
         matrix = full.matrix[rows]
         if len(columns) < len(full.cost):
@@ -91,8 +120,10 @@ class Relaxation:
         ), columns
 
     def _pass(self) -> None:
-        self._rows = np.flatnonzero(self._active[self.structure.row_families])
-        self._columns = np.flatnonzero(self._active[self.structure.column_families])
+        self._rows = np.flatnonzero(self._active[self.pattern.row_families] & self._has_row)
+        self._columns = np.flatnonzero(
+            self._active[self.pattern.column_families] & self._has_column
+        )
         pass_model(self._highs, self.active_part()[0], self._scale)
         if self._basis:
             basis = highspy.HighsBasis()
@@ -101,13 +132,14 @@ class Relaxation:
             # A shifted basis may be singular or of the wrong size; HiGHS repairs an alien one.
             basis.valid = basis.alien = True
             if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
-                checked(self._highs.clearSolver(), "to start without a basis")
+                check(self._highs.clearSolver(), "drop a basis")
 
     def remember_basis(self, x: Array) -> None:
         """Call it with the point of the last solve."""
         program = self.program
         status, basic = self._highs.getBasicVariables()
-        if status == highspy.HighsStatus.kError:  # An interior point may end without a basis.
+        if status == highspy.HighsStatus.kError:
+            self._basis = None
             return
         columns = np.where(program.high - x < x - program.low, _UPPER, _LOWER)
         columns[np.isinf(program.low) & np.isinf(program.high)] = _FREE
@@ -122,55 +154,55 @@ class Relaxation:
         duals[self._rows] = self._highs.getSolution().row_dual
         return duals * self._scale
 
+    def reduced_costs(self) -> Array:
+        """Of the last solve."""
+        reduced = np.zeros(len(self.program.cost))
+        reduced[self._columns] = self._highs.getSolution().col_dual
+        return reduced * self._scale
+
     def bound(self, columns: Indices, low: Any, high: Any) -> None:
+        """Set the limits of these columns."""
         self.program.low[columns] = low
         self.program.high[columns] = high
         places = np.searchsorted(self._columns, columns).astype(np.int32)
-        ends = self.program.low[columns], self.program.high[columns]
-        checked(self._highs.changeColsBounds(len(columns), places, *ends), "new bounds")
+        status = self._highs.changeColsBounds(
+            len(columns), places, self.program.low[columns], self.program.high[columns]
+        )
+        check(status, "change the limits of a variable")
 
     def _run(self, cutoff: float) -> bool:
         highs = self._highs
-        left = self.deadline - time.monotonic()
-        if left <= 0:
-            return False
-        limit = highs.getRunTime() + left
-        set_options(highs, time_limit=limit, objective_bound=float(cutoff / self._scale))
-        is_settled = self._settles()
-        for options in () if is_settled else _RESCUES:
-            checked(highs.clearSolver(), "to start afresh")
-            set_options(highs, **options)
-            is_settled = self._settles()
-            set_options(highs, **_OPTIONS)
-            if is_settled:
+        status = _MODEL.kTimeLimit
+        if (left := self.deadline - time.monotonic()) > 0:
+            time_limit = highs.getRunTime() + left
+            set_options(highs, {"time_limit": time_limit, "objective_bound": cutoff / self._scale})
+            status = run(highs)
+        for options in _RESCUES:
+            if status in _SETTLED:
                 break
-        if not is_settled:
-            raise SolveError(status_text(highs))
-        return bool(highs.getModelStatus() == _MODEL.kOptimal)
-
-    def _settles(self) -> bool:
-        ran = self._highs.run() != highspy.HighsStatus.kError
-        return ran and self._highs.getModelStatus() in _SETTLED
-
-    def failure(self) -> str:
-        """Why the last solve gave no point."""
-        if time.monotonic() >= self.deadline:
-            return "the time limit was reached before a plan was found"
-        return status_text(self._highs)
+            check(highs.clearSolver(), "drop a basis")
+            set_options(highs, options)
+            status = run(highs)
+            set_options(highs, _OPTIONS)
+        if status == _MODEL.kOptimal:
+            return True
+        other = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'"
+        self.failure = _FAILURES.get(status, other)
+        return False
 
     def solve(self, cutoff: float = np.inf) -> Point | None:
         """The optimum within the present bounds; None if none is under `cutoff` or time is up."""
         while self._run(cutoff):
             program = self.program
-            x = np.zeros(len(self.program.cost))
+            x = np.zeros(len(program.cost))
             x[self._columns] = self._highs.getSolution().col_value
             if not self._active.all():
                 activity = program.matrix @ x
                 excess = np.maximum(activity - program.row_high, program.row_low - activity)
-                excess[self._rows] = 0.0
+                excess[self._rows] = excess[~self._has_row] = 0.0
                 if excess.max() > _BROKEN:
                     # Neighbouring limits break together, and the worst usually holds the others.
-                    self._active[self.structure.row_families[excess.argmax()]] = True
+                    self._active[self.pattern.row_families[excess.argmax()]] = True
                     self.remember_basis(x)
                     self._pass()
                     continue

@@ -1,26 +1,28 @@
-"""From the relaxation to an integer-feasible plan: a diving heuristic, and branch and bound."""
+"""From the relaxation to a plan that devices can follow: diving, and branch and bound."""
 
 import logging
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from mem_controllers.optimization.formulation.horizon import Array
-from mem_controllers.optimization.solver.arrays import BranchingData, Indices, LinearProgram
 from mem_controllers.optimization.solver.highs import (
-    SolveError,
+    check,
     cost_scale,
     new_highs,
     pass_model,
-    status_text,
+    run,
+    set_options,
 )
+from mem_controllers.optimization.solver.problem import Indices, LinearProgram, Pattern
 from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 
-_LOG = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 _ZERO = 1e-6
 # The dive supplies a good plan, so HiGHS's time goes into the bound and not into heuristics.
 _MIP_OPTIONS = {
@@ -33,31 +35,41 @@ _MIP_OPTIONS = {
     "mip_allow_cut_separation_at_nodes": False,
 }
 
+_QUICK_OPTIONS = {
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    "mip_detect_symmetry": False,
+    "mip_pool_soft_limit": 100,
+    "mip_lp_age_limit": 3,
+}
+# After any other ending, HiGHS's bound and plan mean nothing. Its node limit is a solution limit.
+_MODEL = highspy.HighsModelStatus
+_MIP_ENDINGS = (_MODEL.kOptimal, _MODEL.kTimeLimit, _MODEL.kSolutionLimit)
+
 Branch = tuple[Indices, float]
 
 
-def _next_branches(
-    structure: BranchingData, x: Array, steps: int, complementary_steps: float
-) -> tuple[list[Branch], int | None]:
-    """The two branches on the earliest violation, the nearer first, and any family."""
-    on = x[structure.binaries]
-    sides = (structure.sides @ x).reshape(-1, 2)
-    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, structure.binary_steps, steps)
-    broken = (sides.min(axis=1) > _ZERO) & (structure.complementarity_steps < complementary_steps)
-    complementarity_at = np.where(broken, structure.complementarity_steps, steps)
+def _next_branches(pattern: Pattern, x: Array, steps: int) -> tuple[list[Branch], int | None]:
+    """The two branches of the earliest violation, the nearer first, and its family if it is a
+    complementarity."""
+    on = x[pattern.binaries]
+    sides = (pattern.sides @ x).reshape(-1, 2)
+    binary_at = np.where(np.minimum(on, 1 - on) > _ZERO, pattern.binary_steps, steps)
+    broken = sides.min(axis=1) > _ZERO
+    pair_at = np.where(broken, pattern.pair_steps, steps)
     first_binary = binary_at.min(initial=steps)
-    first_complementarity = complementarity_at.min(initial=steps)
-    if min(first_binary, first_complementarity) >= steps:
+    first_pair = pair_at.min(initial=steps)
+    if min(first_binary, first_pair) >= steps:
         return [], None
-    if first_binary <= first_complementarity:
+    if first_binary <= first_pair:
         index = np.argmax(np.where(binary_at == first_binary, on, -1))
         nearer = float(on[index] >= 0.5)
-        return [(structure.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
-    index = complementarity_at.argmin()
-    starts = structure.sides.indptr
+        return [(pattern.binaries[[index]], value) for value in (nearer, 1 - nearer)], None
+    index = pair_at.argmin()
+    starts = pattern.sides.indptr
     rows = 2 * index + np.argsort(sides[index])
-    branches = [(structure.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
-    return branches, int(structure.complementarity_families[index])
+    branches = [(pattern.sides.indices[starts[row] : starts[row + 1]], 0.0) for row in rows]
+    return branches, int(pattern.pair_families[index])
 
 
 @dataclass
@@ -69,8 +81,8 @@ class Search:
     absolute_gap: float = 1e-9
     deadline: float = np.inf
     """For branch and bound, on the monotonic clock."""
-    complementary_steps: float = np.inf
-    """The dive enforces complementarities this far."""
+    proves: bool = True
+    """Whether the bound matters. If not, branch and bound does without strong branching."""
     best: Point | None = None
     bound: float = -np.inf
     _paid: dict[int, float] = field(default_factory=lambda: defaultdict(float))
@@ -92,29 +104,29 @@ class Search:
         return self.gap * abs(self.bound) + self.absolute_gap
 
     def is_integer_feasible(self, point: Point, steps: int) -> bool:
-        return not _next_branches(
-            self.relaxation.structure, point.x, steps, self.complementary_steps
-        )[0]
+        return not _next_branches(self.relaxation.pattern, point.x, steps)[0]
 
     @property
     def _costly(self) -> list[int]:
-        """Families of complementarities that have cost part of the gap, and so get binaries."""
+        """Families of complementarities that have cost a part of the gap, and so get binaries."""
         least = self.allowed_gap / 10
         return sorted(family for family, paid in self._paid.items() if paid > least)
+
+    def enforce(self, families: Indices) -> None:
+        """Give these families of complementarities binaries from the start."""
+        self._paid.update(dict.fromkeys(families.tolist(), np.inf))
 
     def _release(self, columns: Indices) -> None:
         self.relaxation.bound(columns, *(limit[columns] for limit in self._limits))
 
     def dive(self, steps: int, point: Point | None = None) -> None:
-        """Branch on violations in the first `steps` in order of time, and keep the cheaper side."""
+        """A diving heuristic: branch in the order of time, and follow only the cheaper branch."""
         relaxation = self.relaxation
         point = point or self.root
         fixed = []
         branched: set[int] = set()
         while point:
-            branches, family = _next_branches(
-                relaxation.structure, point.x, steps, self.complementary_steps
-            )
+            branches, family = _next_branches(relaxation.pattern, point.x, steps)
             if not branches:
                 self.best = min(point, self.best or point, key=lambda each: each.cost)
                 break
@@ -131,7 +143,7 @@ class Search:
             if family is not None:
                 branched.add(family)
             if not tried:
-                # A dead end. Any family on the way may be to blame, so all get binaries.
+                # A dead end. Any complementarity on the way may be to blame.
                 self._paid.update(dict.fromkeys(branched, np.inf))
                 break
             result, columns, value = min(tried, key=lambda each: each[0].cost)
@@ -144,8 +156,8 @@ class Search:
             self._release(np.unique(np.concatenate(fixed)))
 
     def branch_and_bound(self, steps: int, node_limit: int | None = None) -> None:
-        """Improve plan and bound. Complementarities are relaxed until they prove costly,
-        and each round's bound is that of a relaxation, so it is valid."""
+        """Improve plan and bound. Complementarities are relaxed until they prove costly. Each
+        round's bound is that of a relaxation, so it is valid."""
         relaxation = self.relaxation
         enforced = None
         while self.root and not self.is_closed and time.monotonic() < self.deadline:
@@ -157,45 +169,38 @@ class Search:
                 return
             self.complete(x, steps)
 
-    def complete(self, x: Array, steps: int, first: int = 0) -> None:
-        """Keep the integer decisions of `x` from step `first` on, and dive for the rest."""
+    def complete(self, x: Array, steps: int) -> None:
+        """Keep the discrete decisions of `x`, and dive for the rest."""
         relaxation = self.relaxation
         columns, values = self._decisions(x, steps)
         low, high = (limit[columns] for limit in self._limits)
-        kept = relaxation.structure.column_steps[columns] >= first
-        columns = columns[kept]
-        values = np.clip(values, low, high)[kept]
-        # This is quick, and throwing the decisions away at the deadline would leave no plan.
-        deadline = relaxation.deadline
-        relaxation.deadline = np.inf
+        values = np.clip(values, low, high)
         relaxation.bound(columns, values, values)
-        if point := relaxation.solve():
-            self.dive(steps, point)
+        with relaxation.without_deadline():
+            if point := relaxation.solve():
+                self.dive(steps, point)
         self._release(columns)
-        relaxation.deadline = deadline
 
     def _enforced_sides(self, steps: int) -> sparse.csr_array:
-        structure = self.relaxation.structure
-        chosen = np.isin(structure.complementarity_families, self._costly)
-        return structure.sides[
-            np.flatnonzero(np.repeat(chosen & (structure.complementarity_steps < steps), 2))
-        ]
+        pattern = self.relaxation.pattern
+        chosen = np.isin(pattern.pair_families, self._costly)
+        return pattern.sides[np.flatnonzero(np.repeat(chosen & (pattern.pair_steps < steps), 2))]
 
     def _decisions(self, x: Array, steps: int) -> tuple[Indices, Array]:
-        structure = self.relaxation.structure
+        pattern = self.relaxation.pattern
         sides = self._enforced_sides(steps)
         smaller = 2 * np.arange(sides.shape[0] // 2) + (sides @ x).reshape(-1, 2).argmin(axis=1)
-        binaries = structure.binaries[structure.binary_steps < steps]
+        binaries = pattern.binaries[pattern.binary_steps < steps]
         columns = np.union1d(binaries, sides[smaller].indices)
         return columns, np.where(np.isin(columns, binaries), x[columns].round(), 0.0)
 
     def _solve_mip(self, steps: int, node_limit: int | None) -> Array | None:
         relaxation = self.relaxation
-        structure = self.relaxation.structure
+        pattern = self.relaxation.pattern
         program, columns = relaxation.active_part()
         sides = self._enforced_sides(steps)[:, columns]
         extended = _with_big_m(program, sides)
-        binaries = np.searchsorted(columns, structure.binaries[structure.binary_steps < steps])
+        binaries = np.searchsorted(columns, pattern.binaries[pattern.binary_steps < steps])
         integers = np.r_[binaries, len(columns) : len(extended.cost)]
         scale = cost_scale(program)
         highs = new_highs(
@@ -204,31 +209,41 @@ class Search:
             time_limit=max(self.deadline - time.monotonic(), 0.0),
             **_MIP_OPTIONS | ({} if node_limit is None else {"mip_max_nodes": node_limit}),
         )
+        if not self.proves:
+            set_options(highs, _QUICK_OPTIONS)
         pass_model(highs, extended, scale, integers)
         if self.best:
             start = self.best.x[columns]
             left, right = (sides @ start).reshape(-1, 2).T
             start = np.r_[start, left > right]
             places = np.arange(len(start), dtype=np.int32)
-            # A start that is refused for lying a hair outside a bound is only a lost hint.
-            if highs.setSolution(len(start), places, start) == highspy.HighsStatus.kError:
-                _LOG.debug("HiGHS refused the incumbent as a start")
-        if highs.run() == highspy.HighsStatus.kError:
-            raise SolveError(status_text(highs))
+            check(highs.setSolution(len(start), places, start), "take a first plan")
+        if _log.isEnabledFor(logging.INFO):
+            _watch(highs, scale)
+        status = run(highs)
+        if status not in _MIP_ENDINGS:
+            _log.info("Branch and bound ended with '%s'.", highs.modelStatusToString(status))
+            return None
         info = highs.getInfo()
-        found = info.objective_function_value * scale
-        _LOG.info(
-            "Branch and bound on %d binaries: %d nodes in %.1f s, plan %.7g, bound %.7g",
-            *(len(integers), info.mip_node_count, highs.getRunTime()),
-            *(found, info.mip_dual_bound * scale),
-        )
         if len(integers) and np.isfinite(info.mip_dual_bound):
             self.bound = max(self.bound, info.mip_dual_bound * scale)
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
-        x = np.zeros(len(structure.column_steps))
+        x = np.zeros(len(pattern.column_steps))
         x[columns] = highs.getSolution().col_value[: len(columns)]
         return x
+
+
+def _watch(highs: Any, scale: float) -> None:
+    """Log each line of progress, which HiGHS gives for a new plan and every few seconds."""
+
+    def report(event: Any) -> None:
+        state = event.data_out
+        figures = state.mip_node_count, state.mip_primal_bound * scale, state.mip_dual_bound * scale
+        _log.info("Branch and bound: %d nodes, best plan %.7g, bound %.7g.", *figures)
+
+    set_options(highs, {"output_flag": True, "log_to_console": False})
+    highs.cbMipLogging.subscribe(report)
 
 
 def _with_big_m(program: LinearProgram, sides: sparse.csr_array) -> LinearProgram:
@@ -239,7 +254,7 @@ def _with_big_m(program: LinearProgram, sides: sparse.csr_array) -> LinearProgra
     # A side with several variables is a set of weights, whose sum is at most 1.
     most = np.maximum.reduceat(program.high[sides.indices], sides.indptr[:-1])
     is_right = np.arange(2 * count) % 2
-    switches = sparse.csr_array(
+    big_m = sparse.csr_array(
         (most * (2 * is_right - 1), (np.arange(2 * count), np.arange(2 * count) // 2))
     )
     return LinearProgram(
@@ -247,7 +262,7 @@ def _with_big_m(program: LinearProgram, sides: sparse.csr_array) -> LinearProgra
         program.offset,
         np.r_[program.low, np.zeros(count)],
         np.r_[program.high, np.ones(count)],
-        sparse.block_array([[program.matrix, None], [sides, switches]], format="csr"),
+        sparse.block_array([[program.matrix, None], [sides, big_m]], format="csr"),
         np.r_[program.row_low, np.full(2 * count, -np.inf)],
         np.r_[program.row_high, most * is_right],
     )

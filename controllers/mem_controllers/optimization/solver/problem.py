@@ -1,7 +1,7 @@
 """The Pyomo model as sparse arrays, read once. After that, new data never touches Pyomo."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import SiteModel, Values
 
 Indices = NDArray[np.int64]
-# Column and input program that stand for the constant 1.
+# Column and input numbers that stand for the constant 1.
 _NO_COLUMN = -1
 _NO_INPUT = 0
 ALWAYS = 0
@@ -34,29 +34,55 @@ class LinearProgram:
 
 
 @dataclass(frozen=True)
-class BranchingData:
-    """What a search needs to know beyond the program. Lazy rows and columns come in families."""
+class Pattern:
+    """What a search needs to know beyond the numbers. Lazy rows and columns come in families."""
 
     column_steps: Indices
     binaries: Indices
     sides: Any
     """Row 2n marks the left variables of complementarity n, and row 2n + 1 the right."""
-    complementarity_steps: Indices
-    complementarity_families: Indices
+    pair_steps: Indices
+    pair_families: Indices
     column_families: Indices
     row_families: Indices
     next_column: Any = None
     next_row: Any = None
+    schedules: Mapping[str, slice] = field(default_factory=dict)
+    """Where each binary and each complementarity lies among the choices, binaries first."""
 
     @cached_property
     def binary_steps(self) -> Indices:
         return self.column_steps[self.binaries]
+
+    @cached_property
+    def choice_steps(self) -> Indices:
+        return np.r_[self.binary_steps, self.pair_steps]
+
+    @cached_property
+    def side_rows(self) -> Indices:
+        """The row of each entry of `sides`."""
+        return np.repeat(np.arange(self.sides.shape[0]), np.diff(self.sides.indptr))
 
 
 def _successors(keys: list[tuple[Any, int]]) -> Indices:
     """For each row or column, the same one a step later, or itself at the end."""
     place = {key: index for index, key in enumerate(keys)}
     return np.array([place.get((n, t + 1), i) for i, (n, t) in enumerate(keys)], np.int64)
+
+
+def _schedules(models: Sequence[SiteModel]) -> dict[str, slice]:
+    lengths = {
+        f"{future} {name}": len(variable.component)
+        for future, model in enumerate(models)
+        for name, variable in model.variables.items()
+        if variable.component[0].is_binary()
+    }
+    for future, model in enumerate(models):
+        lengths |= {
+            f"{future} {pair.name} side": len(model.steps) for pair in model.complementarities
+        }
+    ends = np.cumsum(list(lengths.values()), dtype=int).tolist()
+    return {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
 
 
 class Problem:
@@ -68,8 +94,11 @@ class Problem:
         self._input_of: dict[int, int] = {}
         columns = self._read_columns(models)
         self._read_inputs(models)
-        self.structure = BranchingData(
-            **columns, **self._read_rows(models), **self._read_complementarities(models)
+        self.pattern = Pattern(
+            **columns,
+            **self._read_rows(models),
+            **self._read_complementarities(models),
+            schedules=_schedules(models),
         )
         self._read_costs(models)
         self.setpoints = models[0].setpoints
@@ -195,9 +224,9 @@ class Problem:
         steps = []
         families = []
         for model in models:
-            for family, complementarity in enumerate(model.complementarities):
+            for family, pair in enumerate(model.complementarities):
                 for t in model.steps:
-                    for side in (complementarity.left, complementarity.right):
+                    for side in (pair.left, pair.right):
                         sides.append([self._column_of[id(each[t])] for each in side])
                     steps.append(t)
                     families.append(family)
@@ -206,8 +235,8 @@ class Problem:
         shape = len(sides), len(self.sizes)
         return {
             "sides": sparse.csr_array((np.ones(len(columns)), columns, starts), shape),
-            "complementarity_steps": np.array(steps, int),
-            "complementarity_families": np.array(families, int),
+            "pair_steps": np.array(steps, int),
+            "pair_families": np.array(families, int),
         }
 
     def _inputs(self, horizons: Sequence[HorizonData]) -> Array:
