@@ -1,5 +1,11 @@
 """The energy balance of a zone."""
 
+from typing import Any
+
+import numpy as np
+
+from mem_controllers.optimization.formulation.balancers import add_balancing_rule
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_env import Zone
 
@@ -7,16 +13,25 @@ from mem_env import Zone
 def add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
     """Σ injections + unserved = losses + waste.
 
+    unserved ≤ what the zone can draw − max_import, and waste ≤ what it can feed − max_export.
     cost = (unserved_cost × unserved + waste_cost × waste) × Δt.
-    The grid takes all it can first, whatever the price: waste ⊥ can_export, unserved ⊥ can_import.
     """
     injections = model.injections_into(zone)
-    size = model.size_of(zone.name)
-    # A complementarity needs a finite big-M. This is far beyond what the zone's devices can move.
-    can_trade = zone.grid and model.variables[f"{zone.grid}.can_import"].component[0].ub
-    most = 1e3 * size if can_trade else None
-    unserved = model.add_variable(f"node {zone.name} unserved", most, size=size)
-    waste = model.add_variable(f"node {zone.name} waste", most, size=size)
+    grid: Any = model.scenario.primitives[zone.grid] if zone.grid else None
+
+    def add_residual(label: str, surplus: bool) -> Any:
+        def most_kw(horizon: HorizonData) -> Array:
+            moved = horizon.net_flow_kw(zone, feeding=surplus)
+            limit = grid and (grid.max_export_kw if surplus else grid.max_import_kw)
+            return np.maximum(moved - horizon.of(limit), 0.0) if limit else moved
+
+        name = f"node {zone.name} {label}"
+        residual = model.add_bounded(name, most_kw, model.size_of(zone.name))
+        add_balancing_rule(model, zone, name, residual, most_kw, surplus)
+        return residual
+
+    unserved = add_residual("unserved", surplus=False)
+    waste = add_residual("waste", surplus=True)
     model.add_constraint(
         f"node {zone.name}",
         lambda t: sum(each.power(t) for each in injections) + unserved[t] == losses(t) + waste[t],
@@ -24,7 +39,3 @@ def add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
     model.add_cost(
         lambda t: model.step_h * (zone.unserved_cost * unserved[t] + zone.waste_cost * waste[t])
     )
-    if zone.grid and can_trade:
-        grid = model.parts[zone.grid]
-        model.add_complementarity(f"node {zone.name} waste", [waste], [grid.can_export])
-        model.add_complementarity(f"node {zone.name} unserved", [unserved], [grid.can_import])

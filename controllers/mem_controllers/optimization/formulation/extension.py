@@ -21,16 +21,16 @@ def add_extension(model: SiteModel, extend: Extension) -> None:
     extend(model)
     variables = {id(each.component) for each in model.variables.values()}
     known = before | variables | {id(component) for component, _ in model.parameters.values()}
-    known |= {id(component) for component, _ in model.constraints}
+    known |= {id(component) for component, *_ in model.constraints}
     for component in model.block.component_objects((pyo.Constraint, pyo.Var, pyo.Objective)):
         if id(component) in known:
             continue
         if component.ctype is not pyo.Constraint:
             advice = "Add variables with model.add_variable, and costs with model.add_cost"
             raise InputError(f"{name}: {component.local_name} cannot be used. {advice}.")
-        model.constraints.append((dict(enumerate(component.values())), None))
+        model.constraints.append((dict(enumerate(component.values())), None, True))
     added = [
-        each.body for rows, _ in model.constraints[first_constraint:] for each in rows.values()
+        each.body for rows, *_ in model.constraints[first_constraint:] for each in rows.values()
     ]
     added += [rule(t) for rule in model.costs[first_cost:] for t in model.steps]
     for expression in added:

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mem_env import Scenario, View
-from mem_env.primitives import Converter, Signal
+from mem_env import Scenario, View, Zone
+from mem_env.primitives import Converter, Demand, GridExchange, Signal
 
 Array = NDArray[Any]
+# No AC network that works loses this share of what it carries.
+_AC_LOSS_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,25 @@ class HorizonData:
         if signal.series is None:
             return np.full(len(self), signal.evaluate({}))
         return signal.evaluate(self.series)
+
+    @cached_property
+    def _net_flows_kw(self) -> dict[str, Array]:
+        scenario = self.scenario
+        flows = {zone.name: np.zeros((2, len(self))) for zone in scenario.zones}
+        for each in scenario.primitives.values():
+            for node, (takes, feeds) in each.ratings(self.of).items():
+                if node in scenario.nodes and not isinstance(each, GridExchange):
+                    is_fixed = isinstance(each, Demand)
+                    flows[scenario.zone_of(node).name][0] += takes - is_fixed * feeds
+                    flows[scenario.zone_of(node).name][1] += feeds - is_fixed * takes
+        if scenario.network and scenario.network.is_ac:
+            both = flows[scenario.zone_of(scenario.network.buses[0]).name]
+            both += _AC_LOSS_SHARE * abs(both).max(axis=0)
+        return {zone: np.maximum(both, 0.0) for zone, both in flows.items()}
+
+    def net_flow_kw(self, zone: Zone, feeding: bool) -> Array:
+        """The most that all in `zone` but its grid can draw together, or feed in if `feeding`."""
+        return self._net_flows_kw[zone.name][int(feeding)]
 
     @property
     def hours_to_deadline(self) -> Array:

@@ -135,7 +135,7 @@ def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
 
     model.add_constraint("reserve headroom", lambda t: to_hold(t) <= headroom(t))
     model.add_constraint(
-        "reserve export", lambda t: to_hold(t) <= grid.can_export[t], lazy="reserve export"
+        "reserve export", lambda t: to_hold(t) <= grid.can_export(t), lazy="reserve export"
     )
     model.add_constraint(
         "reserve call", lambda t: delivered[t] + undelivered[t] == share[t] * offer[t]

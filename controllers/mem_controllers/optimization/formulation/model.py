@@ -60,16 +60,20 @@ class SiteModel:
         scenario: The site.
         steps: How many steps the plan has.
         block: The Pyomo block that takes its variables and constraints.
+        largest_size: No variable is scaled by more than this, whatever its bounds.
     """
 
-    def __init__(self, scenario: Scenario, steps: int, block: Any) -> None:
+    def __init__(
+        self, scenario: Scenario, steps: int, block: Any, largest_size: float = np.inf
+    ) -> None:
+        self._largest_size = largest_size
         self.scenario = scenario
         self.steps = range(steps)
         self.block = block
         self.step_h = scenario.step_h
         self.variables: dict[str, Variable] = {}
         self.parameters: dict[str, tuple[Any, Reader]] = {}
-        self.constraints: list[tuple[Any, str | None]] = []
+        self.constraints: list[tuple[Any, str | None, bool]] = []
         self.complementarities: list[Complementarity] = []
         self.costs: list[Rule] = []
         self.injections: list[Injection] = []
@@ -111,7 +115,7 @@ class SiteModel:
         domain = pyo.Binary if binary else pyo.Reals
         high = 1.0 if binary else high
         component = pyo.Var(self.steps[:steps], domain=domain, bounds=(low, high))
-        size = size or max(abs(high or 0), abs(low or 0)) or 1.0
+        size = min(size or max(abs(high or 0), abs(low or 0)) or 1.0, self._largest_size)
         self.variables[name] = Variable(self._attach(name, component), size, decides, lazy)
         return component
 
@@ -128,7 +132,12 @@ class SiteModel:
         return component
 
     def add_constraint(
-        self, name: str, rule: Rule, lazy: str | None = None, steps: range | None = None
+        self,
+        name: str,
+        rule: Rule,
+        lazy: str | None = None,
+        steps: range | None = None,
+        triggers: bool = True,
     ) -> None:
         """A linear constraint at each step.
 
@@ -137,10 +146,12 @@ class SiteModel:
             rule: Gives the constraint for a step.
             lazy: A family of constraints that reach the solver only once one of them is broken.
             steps: It holds in these steps only.
+            triggers: Whether breaking it brings its family in. If not, it only defines lazy
+                variables for the others.
         """
         indices = self.steps if steps is None else steps
         constraint = pyo.Constraint(indices, rule=lambda _, t: rule(t))
-        self.constraints.append((self._attach(f"constraint {name}", constraint), lazy))
+        self.constraints.append((self._attach(f"constraint {name}", constraint), lazy, triggers))
 
     def add_cost(self, rule: Rule) -> None:
         """Add what `rule` gives for a step to that step's cost."""
@@ -162,12 +173,18 @@ class SiteModel:
             return [signal.evaluate({}) * factor] * len(self.steps)
         return self.add_parameter(name, lambda horizon: factor * horizon.of(signal))
 
-    def add_bounded(self, name: str, read: Reader, size: float, decides: bool = False) -> Any:
+    def add_bounded(
+        self, name: str, read: Reader, size: float, decides: bool = False, lazy: str | None = None
+    ) -> Any:
         """As `add_variable`, from 0 up to what `read` gives for each solve."""
-        variable = self.add_variable(name, size=size, decides=decides)
+        variable = self.add_variable(name, size=size, decides=decides, lazy=lazy)
         high = self._upper_bounds[id(variable)] = self.add_parameter(f"{name} bound", read)
         self.add_constraint(f"{name} bound", lambda t: variable[t] <= high[t])
         return variable
+
+    def upper_bound(self, variable: Any) -> Any:
+        """The parameter that bounds a `variable` from `add_bounded`."""
+        return self._upper_bounds[id(variable)]
 
     def add_limited(self, name: str, limit: Limit, decides: bool = False) -> Any:
         """As `add_variable`, from 0 up to `limit`."""

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.optimization.formulation.headroom import least_of, store_flexibility
-from mem_controllers.optimization.formulation.model import SiteModel
+from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_controllers.optimization.formulation.primitives.commitment import can_trip
 from mem_env import Zone
-from mem_env.primitives import Converter, GridExchange, Source, Storage
+from mem_env.primitives import Converter, GridExchange, Primitive, Source, Storage
 
 # About the chance that the last kW of a margin turns out to be needed, averaged over the margin.
 _CHANCE_NEEDED = 0.1
 
 
-def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: int) -> Any:
+def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, **options: Any) -> Any:
     """fall ≤ min(p − P_min × u, RD + p − p'), and rise ≤ min(P_max × u − p, RU − p + p').
 
     Starts and stops jump further than a ramp, and leave no reserve.
@@ -50,39 +50,46 @@ def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: in
     if unit.max_output_kw and not falls:
         cap = model.add_signal(f"{name}.cap", unit.max_output_kw)
         limits.append(lambda t: cap[t] - part.level[t])
-    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, steps=steps)
+    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, **options)
+
+
+def _reserve(model: SiteModel, each: Primitive, surplus: bool, **options: Any) -> Rule | None:
+    part = model.parts[each.name]
+    if isinstance(each, GridExchange):
+        return part.can_export if surplus else part.can_import
+    if isinstance(each, Storage):
+        label = f"{each.name}.spare_{surplus}"
+        return store_flexibility(model, label, part, surplus, model.step_h, **options).__getitem__
+    if isinstance(each, Converter):
+        return _converter_reserve(model, each, surplus, **options).__getitem__
+    return None
 
 
 def add_operating_reserve(model: SiteModel, zone: Zone, steps: int) -> None:
     """Σ the balancers' reserves + lacking ≥ margin, against a lack and against a surplus.
 
     cost = the chance that it is needed × unserved_cost, or waste_cost, × lacking × Δt.
+    With a grid it is lazy, since a connection mostly has room enough.
     """
     balancers = [model.scenario.primitives[name] for name, _ in zone.balancers]
-    for each in balancers:
-        if isinstance(each, GridExchange) or (isinstance(each, Converter) and each.auto_start):
-            return
+    if any(isinstance(each, Converter) and each.auto_start for each in balancers):
+        return
     needed = model.add_parameter(
         f"{zone.name} margin", lambda horizon: horizon.margins.zone_kw.get(zone.name, 0.0)
     )
 
     def add_direction(surplus: bool, cost: float) -> None:
-        reserves = []
-        for each in balancers:
-            if isinstance(each, Storage):
-                label = f"{each.name}.spare_{surplus}"
-                part = model.parts[each.name]
-                reserves.append(store_flexibility(model, label, part, surplus, model.step_h, steps))
-            elif isinstance(each, Converter):
-                reserves.append(_converter_reserve(model, each, surplus, steps))
-        if not reserves:
+        name = f"{zone.name} spare_{surplus}"
+        lazy = name if zone.grid else None
+        found = (_reserve(model, each, surplus, steps=steps, lazy=lazy) for each in balancers)
+        if not (reserves := [each for each in found if each]):
             return
-        family = f"{zone.name} spare_{surplus}"
-        lacking = model.add_variable(family, size=model.size_of(zone.name), steps=steps)
+        lacking = model.add_variable(name, size=model.size_of(zone.name), steps=steps, lazy=lazy)
         model.add_constraint(
-            family,
-            lambda t: sum(each[t] for each in reserves) + lacking[t] >= needed[t],
-            steps=range(steps),
+            name,
+            lambda t: sum(each(t) for each in reserves) + lacking[t] >= needed[t],
+            lazy,
+            range(steps),
         )
         price = _CHANCE_NEEDED * cost * model.step_h
         model.add_cost(lambda t: price * lacking[t] if t < steps else 0)

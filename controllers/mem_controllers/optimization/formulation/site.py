@@ -1,5 +1,6 @@
 """The whole MILP: one site for each future, which share the first action and the bids."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -67,6 +68,8 @@ class ProblemStructure:
     follower holds heat and cold outputs to the leader's plan."""
     extension: Extension | None = None
     """Adds a user's constraints."""
+    largest_size: float = math.inf
+    """No variable is scaled by more than this, whatever its bounds."""
 
 
 def build(scenario: Scenario, structure: ProblemStructure) -> tuple[Any, list[SiteModel]]:
@@ -90,7 +93,7 @@ def _add_nonanticipativity(first: SiteModel, other: SiteModel, name: str, steps:
 
 
 def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> SiteModel:
-    model = SiteModel(scenario, structure.steps, block)
+    model = SiteModel(scenario, structure.steps, block, structure.largest_size)
     for each in scenario.ordered_primitives:
         _FORMULATIONS[type(each)](model, each)
     for mass in scenario.primitives_of(primitives.ThermalMass).values():

@@ -60,6 +60,7 @@ class _Slicer:
             pair_families=pattern.pair_families[inside],
             column_families=np.where(own, pattern.column_families, ALWAYS)[columns],
             row_families=pattern.row_families[rows],
+            row_triggers=pattern.row_triggers[rows],
         )
         relaxation = Relaxation(part)
         relaxation.load(

@@ -1,6 +1,7 @@
 """Turns horizons into plans, keeping what it has built and learnt from one call to the next."""
 
 import logging
+import math
 import time
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -24,9 +25,11 @@ from mem_controllers.optimization.solver.relaxation import OUT_OF_TIME, Point, R
 from mem_controllers.optimization.solver.rolling import RollingSearch
 from mem_controllers.optimization.solver.search import Search
 from mem_env import Scenario
+from mem_env.primitives import Source
 
 _log = logging.getLogger(__name__)
 _KEPT_PROBLEMS = 8
+_OVERSIZE = 100
 # A basis moved further than this is mostly copies of its last step, which can crash HiGHS.
 _STALE_DAYS = 2
 # An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
@@ -46,6 +49,24 @@ def problem_for(scenario: Scenario, shape: ProblemStructure) -> Problem:
             _problems.popitem(last=False)
     _problems.move_to_end(key)
     return _problems[key]
+
+
+def _largest_size(horizon: HorizonData) -> float:
+    """A cap on the scaling of variables, if a rating is far beyond the site's demand and sources.
+
+    Scaled by a limit of 10⁸ kW, a home's whole exchange would lie within the solver's tolerance.
+    """
+    ratings: list[float] = []
+    real: list[float] = []
+    for each in horizon.scenario.primitives.values():
+        ends = [np.max(end) for both in each.ratings(horizon.of).values() for end in both]
+        if rating := float(max(ends, default=0.0)):
+            (real if each.is_demand or isinstance(each, Source) else ratings).append(rating)
+    flow = max(real, default=min(ratings, default=1.0))
+    if max(ratings, default=0.0) <= _OVERSIZE * flow:
+        return math.inf
+    # Rounded, so that episodes share a problem.
+    return 8.0 ** math.ceil(math.log(flow, 8) + 1)
 
 
 @dataclass(frozen=True)
@@ -73,8 +94,6 @@ class Solver:
     def __init__(self, scenario: Scenario, shape: ProblemStructure) -> None:
         self.scenario = scenario
         self.shape = shape
-        self._problem = problem_for(scenario, shape)
-        self._relaxation = Relaxation(self._problem.pattern)
         self._is_ac = bool(scenario.network and scenario.network.is_ac)
         self._last: _Solved | None = None
 
@@ -86,8 +105,10 @@ class Solver:
             options: How hard to search.
             step: The number of the horizons' first step, so that the last solve can be moved on.
         """
-        later = step - self._last.step if self._last else 0
+        later = step - self._last.step if self._last else -1
         if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
+            self.shape = replace(self.shape, largest_size=_largest_size(horizons[0]))
+            self._problem = problem_for(self.scenario, self.shape)
             self._relaxation = Relaxation(self._problem.pattern)
             self._last = None
             later = 0

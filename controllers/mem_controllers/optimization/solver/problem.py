@@ -45,6 +45,8 @@ class Pattern:
     pair_families: Indices
     column_families: Indices
     row_families: Indices
+    row_triggers: Any
+    """Whether a lazy row brings its family in when it is broken."""
     next_column: Any = None
     next_row: Any = None
     schedules: Mapping[str, slice] = field(default_factory=dict)
@@ -162,7 +164,7 @@ class Problem:
         limits = []
         terms = []
         for model in models:
-            for component, lazy in model.constraints:
+            for component, lazy, triggers in model.constraints:
                 family = self._family(lazy)
                 for t, constraint in component.items():
                     low, body, high = constraint.to_bounded_expression(True)
@@ -170,11 +172,11 @@ class Problem:
                     keys.append((id(component), t))
                     low = -np.inf if low is None else low
                     high = np.inf if high is None else high
-                    limits.append((low, high, family))
+                    limits.append((low, high, family, triggers))
         table = np.array(terms)
         row, column, given = table[:, :3].T.astype(np.int64)
         factor = table[:, 3]
-        self._limit_low, self._limit_high, families = np.array(limits).T
+        self._limit_low, self._limit_high, families, triggers = np.array(limits).T
         constant = column == _NO_COLUMN
         self._constants = sparse.csr_array(
             (factor[constant], (row[constant], given[constant])), (len(keys), self._input_count)
@@ -203,6 +205,7 @@ class Problem:
         self._row_scales = 1 / np.where(largest > 0, largest, 1.0)
         return {
             "row_families": families[self._rows].astype(int),
+            "row_triggers": triggers[self._rows].astype(bool),
             "next_row": _successors([keys[index] for index in self._rows]),
         }
 

@@ -60,7 +60,8 @@ class Relaxation:
         self.failure = ""
         """Why the last solve gave no point, in plain words."""
         self._highs = new_highs(**_OPTIONS)
-        self._active = np.arange(pattern.row_families.max(initial=ALWAYS) + 1) == ALWAYS
+        families = np.r_[pattern.row_families, pattern.column_families]
+        self._active = np.arange(families.max(initial=ALWAYS) + 1) == ALWAYS
         self._basis: tuple[Indices, Indices] | None = None
 
     def load(self, program: LinearProgram, steps_later: int = 0, steps: float = np.inf) -> None:
@@ -121,9 +122,10 @@ class Relaxation:
 
     def _pass(self) -> None:
         self._rows = np.flatnonzero(self._active[self.pattern.row_families] & self._has_row)
-        self._columns = np.flatnonzero(
-            self._active[self.pattern.column_families] & self._has_column
-        )
+        self._is_passed = self._active[self.pattern.column_families] & self._has_column
+        self._columns = np.flatnonzero(self._is_passed)
+        self._watched = self._has_row & self.pattern.row_triggers
+        self._watched[self._rows] = False
         pass_model(self._highs, self.active_part()[0], self._scale)
         if self._basis:
             basis = highspy.HighsBasis()
@@ -164,6 +166,7 @@ class Relaxation:
         """Set the limits of these columns."""
         self.program.low[columns] = low
         self.program.high[columns] = high
+        columns = columns[self._is_passed[columns]]
         places = np.searchsorted(self._columns, columns).astype(np.int32)
         status = self._highs.changeColsBounds(
             len(columns), places, self.program.low[columns], self.program.high[columns]
@@ -196,10 +199,10 @@ class Relaxation:
             program = self.program
             x = np.zeros(len(program.cost))
             x[self._columns] = self._highs.getSolution().col_value
-            if not self._active.all():
+            if self._watched.any():
                 activity = program.matrix @ x
                 excess = np.maximum(activity - program.row_high, program.row_low - activity)
-                excess[self._rows] = excess[~self._has_row] = 0.0
+                excess[~self._watched] = 0.0
                 if excess.max() > _BROKEN:
                     # Neighbouring limits break together, and the worst usually holds the others.
                     self._active[self.pattern.row_families[excess.argmax()]] = True

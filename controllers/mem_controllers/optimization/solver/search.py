@@ -199,6 +199,8 @@ class Search:
         pattern = self.relaxation.pattern
         program, columns = relaxation.active_part()
         sides = self._enforced_sides(steps)[:, columns]
+        # A lazy complementarity has no variables yet.
+        sides = sides[np.flatnonzero(np.diff(sides.indptr).reshape(-1, 2).all(axis=1).repeat(2))]
         extended = _with_big_m(program, sides)
         binaries = np.searchsorted(columns, pattern.binaries[pattern.binary_steps < steps])
         integers = np.r_[binaries, len(columns) : len(extended.cost)]

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData
-from mem_controllers.optimization.formulation.model import SiteModel
+from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_env.primitives import Converter
 
 
@@ -107,6 +107,21 @@ def add_commitment(
     if unit.is_ramped:
         _add_ramps(model, unit, (level, before), (on, was_on), (start, stop), available, ramps)
     return before, was_on
+
+
+def at_call(model: SiteModel, unit: Converter, running: Any, available: Any) -> Rule:
+    """At most 1, and only if the unit runs or balancing would start it: a − Σ earlier w within
+    min_down_h. A unit with a limit on its starts is counted on only while it runs."""
+    if not (unit.is_switched and unit.auto_start and unit.max_starts_per_day is None):
+        return lambda t: running[t]
+    rest_steps = model.scenario.steps_in(unit.min_down_h)
+    if rest_steps <= 1:
+        return lambda t: available[t]
+    stop = model.variables[f"{unit.name}.stop"].component
+    locked = model.parameters[f"{unit.name}.locked_off"][0]
+    return lambda t: (
+        available[t] - locked[t] - sum(stop[t - age] for age in range(1, min(rest_steps, t + 1)))
+    )
 
 
 def _add_daily_starts(model: SiteModel, unit: Converter, start: Any) -> None:

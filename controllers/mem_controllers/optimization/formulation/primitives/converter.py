@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.horizon import Array, HorizonData
+from mem_controllers.optimization.formulation.horizon import Array
 from mem_controllers.optimization.formulation.model import Rule, SiteModel, Values
 from mem_controllers.optimization.formulation.primitives.commitment import (
     Ramps,
     add_commitment,
     add_ramp_limits,
+    at_call,
     availability,
     can_trip,
 )
@@ -30,12 +31,7 @@ class ConverterPart:
     rated: dict[str, Rule]
     factor: Any
     ramps: Ramps
-
-
-def output_factor(unit: Converter, horizon: HorizonData) -> Array:
-    warmer = horizon.of(unit.outdoor_c) - unit.rated_outdoor_c if unit.outdoor_c else 0.0
-    factor = np.ones(len(horizon)) + unit.output_change_per_c * warmer
-    return np.maximum(factor, unit.LEAST_OUTPUT_FACTOR)
+    at_call: Rule
 
 
 def add_converter(model: SiteModel, unit: Converter) -> None:
@@ -59,7 +55,7 @@ def add_converter(model: SiteModel, unit: Converter) -> None:
         limited, limit = (on, 1.0) if unit.is_switched else (level, most)
         model.add_constraint(f"{name}.outage", lambda t: limited[t] <= limit * available[t])
     if unit.output_change_per_c:
-        factor = model.add_parameter(f"{name}.factor", lambda data: output_factor(unit, data))
+        factor = model.add_parameter(f"{name}.factor", lambda data: unit.output_factor(data.of))
     drawn, outputs = add_curve(model, unit, level, on)
     ramps = add_ramp_limits(model, unit)
     before, was_on = add_commitment(model, unit, level, on, available, ramps)
@@ -88,7 +84,10 @@ def add_converter(model: SiteModel, unit: Converter) -> None:
     model.flows[f"{name}.input_kw"] = drawn
     by_node = dict(zip(unit.output_kw, outputs, strict=True))
     running = on if unit.is_switched else available
-    model.parts[name] = ConverterPart(level, before, running, was_on, drawn, by_node, factor, ramps)
+    ready = at_call(model, unit, running, available)
+    model.parts[name] = ConverterPart(
+        level, before, running, was_on, drawn, by_node, factor, ramps, ready
+    )
 
 
 def _setpoint(unit: Converter, values: Values) -> Array:

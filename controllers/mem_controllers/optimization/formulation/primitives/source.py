@@ -1,10 +1,19 @@
 """Supply that the weather sets."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData
-from mem_controllers.optimization.formulation.model import SiteModel, ratio
+from mem_controllers.optimization.formulation.model import Reader, Rule, SiteModel, ratio
 from mem_env.primitives import Source
+
+
+@dataclass(frozen=True)
+class SourcePart:
+    output: Rule
+    curtailed: Rule
+    available_kw: Reader
 
 
 def add_source(model: SiteModel, source: Source) -> None:
@@ -17,10 +26,11 @@ def add_source(model: SiteModel, source: Source) -> None:
     def available_kw(horizon: HorizonData) -> Array:
         return source.capacity_kw * np.maximum(horizon.of(source.profile), 0)
 
-    available = model.add_parameter(f"{name}.available", available_kw)
-    output = model.add_variable(f"{name}.output", size=source.capacity_kw, decides=True)
-    model.add_constraint(f"{name}.weather", lambda t: output[t] <= available[t])
-    model.add_cost(lambda t: source.curtailment_cost * model.step_h * (available[t] - output[t]))
+    output = model.add_bounded(f"{name}.output", available_kw, source.capacity_kw, decides=True)
+    available = model.upper_bound(output)
+    part = SourcePart(lambda t: output[t], lambda t: available[t] - output[t], available_kw)
+    model.parts[name] = part
+    model.add_cost(lambda t: source.curtailment_cost * model.step_h * part.curtailed(t))
     model.add_injection(source, source.node, lambda t: output[t], source.capacity_kw)
     model.flows[f"{name}.output_kw"] = lambda t: output[t]
     model.setpoints[f"{name}.share"] = lambda values, horizon: ratio(

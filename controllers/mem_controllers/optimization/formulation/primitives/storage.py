@@ -102,7 +102,40 @@ def _add_energy_balance(model: SiteModel, store: Storage, energy: Any, before: l
     model.add_constraint(f"{store.name}.energy", balance)
     if store.charge_efficiency * store.discharge_efficiency < 1:
         model.add_complementarity(f"{store.name}.direction", [charge], [discharge])
+        _add_direction_cuts(model, store, charge, discharge, before)
     return lambda t: charge[t] - discharge[t]
+
+
+def _add_direction_cuts(
+    model: SiteModel, store: Storage, charge: Any, discharge: Any, before: list[Any]
+) -> None:
+    """What follows from charge ⊥ discharge, and keeps a relaxation from burning much energy.
+
+    charge / max_charge + discharge / max_discharge ≤ 1.
+    η_c × charge × Δt ≤ capacity − keep × E' + loss_kw × Δt, and discharge × Δt / η_d ≤ E' − min.
+    """
+    family = f"{store.name}.hull"
+    up = store.max_charge_kw.most
+    down = store.max_discharge_kw.most
+    if not (up and down):
+        return
+    model.add_constraint(family, lambda t: charge[t] / up + discharge[t] / down <= 1, family)
+    if store.has_soft_limits:
+        return
+    step_h = model.step_h
+    low, high = store.range_kwh
+    keep = (1 - store.loss_per_h) ** step_h
+    room = high + store.loss_kw.scale * step_h
+    model.add_constraint(
+        f"{family} space",
+        lambda t: store.charge_efficiency * step_h * charge[t] <= room - keep * before[t],
+        family,
+    )
+    model.add_constraint(
+        f"{family} stock",
+        lambda t: step_h / store.discharge_efficiency * discharge[t] <= before[t] - low,
+        family,
+    )
 
 
 def _add_tank(
