@@ -97,8 +97,11 @@ class BatchVecEnv(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The batch's attribute `attr_name`, once for each environment in `indices`."""
+        """The attribute `attr_name` of the batch, or else of each environment in `indices`."""
         owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
+        if not hasattr(owner, attr_name) and hasattr(owner, "get_attr"):
+            values = owner.get_attr(attr_name)
+            return [values[index] for index in self._get_indices(indices)]
         return self._for_each(getattr(owner, attr_name), indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -21,15 +21,16 @@ class Baseline(NamedTuple):
 
 BASELINES = {
     "random": Baseline("mem_controllers.random_actions:RandomActions", 1),
-    "heuristic": Baseline("mem_controllers.rule_based.heuristic:Heuristic", 1),
-    "day-ahead": Baseline("mem_controllers.mpc.day_ahead:DayAheadMPC", 1),
-    "mpc": Baseline("mem_controllers.mpc.deterministic:MPC", 1),
-    "stochastic-mpc": Baseline("mem_controllers.mpc.stochastic:StochasticMPC", 1),
-    "heat-first": Baseline("mem_controllers.mpc.heat_first:HeatFirst", 1),
+    "idle": Baseline("mem_controllers.idle:Idle", 1),
+    "heuristic": Baseline("mem_controllers.rule_based.heuristic:Heuristic", 2),
+    "day-ahead": Baseline("mem_controllers.mpc.day_ahead:DayAheadMPC", 2),
+    "mpc": Baseline("mem_controllers.mpc.deterministic:MPC", 2),
+    "stochastic-mpc": Baseline("mem_controllers.mpc.stochastic:StochasticMPC", 2),
+    "heat-first": Baseline("mem_controllers.mpc.heat_first:HeatFirst", 2),
     "ppo": Baseline("mem_controllers.learning.shipped:ShippedPPO", 1),
     "sac": Baseline("mem_controllers.learning.shipped:ShippedSAC", 1),
     "imitation": Baseline("mem_controllers.learning.shipped:ShippedImitation", 1),
-    "oracle": Baseline("mem_controllers.mpc.oracle:Oracle", 1),
+    "oracle": Baseline("mem_controllers.mpc.oracle:Oracle", 2),
 }
 _LOAD_MODEL = "mem_controllers.learning.saved:load_model"
 

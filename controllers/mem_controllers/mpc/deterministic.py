@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from mem_controllers.aliases import SettingAliases
 from mem_controllers.base import Controller, Decision
 from mem_controllers.forecasters import Forecasting
-from mem_controllers.mpc.balancing import grid_setpoints
-from mem_controllers.mpc.following import follow
+from mem_controllers.grid_setpoints import grid_setpoints
+from mem_controllers.mpc.following import follow, planned_flow
 from mem_controllers.mpc.margins import margins_for
 from mem_controllers.mpc.settings import (
     Flag,
@@ -110,7 +111,7 @@ class MPC(SettingAliases, Controller):
             index = view.step - self._last[0]
             setpoints = follow(self._last[1], index, view)
             if self._expects_errors:
-                setpoints |= grid_setpoints(self._last[1].values, index, view)
+                setpoints |= grid_setpoints(view, partial(planned_flow, self._last[1], index))
             return setpoints
         return self._heuristic.act(view)
 

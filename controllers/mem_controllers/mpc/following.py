@@ -8,6 +8,13 @@ from mem_controllers.optimization.formulation.markets import NOMINATION, OFFER
 from mem_controllers.optimization.solver.planner import Plan
 from mem_env import View
 
+_VARIABLES = {
+    "import_kw": {"bought": 1, "sold": -1},
+    "charge_kw": {"charge": 1, "discharge": -1},
+    "energy_kwh": {"energy": 1},
+    "output_kw": {"output": 1, "level": 1},
+}
+
 
 def follow(plan: Plan, index: int, view: View) -> dict[str, Any]:
     """The plan's step `index`, which is the view's coming step."""
@@ -26,3 +33,12 @@ def follow(plan: Plan, index: int, view: View) -> dict[str, Any]:
         offers = plan.values[OFFER][index + midnight :][: scenario.steps_per_day]
         offer = np.max(offers, initial=0.0)
     return setpoints | view.bids(nominations, offer)
+
+
+def planned_flow(plan: Plan, index: int, entry: str) -> float:
+    """What the plan's step `index` has for the power or the energy `entry` of a balancer."""
+    name, _, quantity = entry.rpartition(".")
+    signs = _VARIABLES[quantity].items()
+    return sum(
+        sign * plan.values[key][index] for x, sign in signs if (key := f"{name}.{x}") in plan.values
+    )

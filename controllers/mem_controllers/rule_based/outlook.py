@@ -1,98 +1,84 @@
-"""The merit order for each of the next 24 hours, without stores, ramps or minimum loads.
+"""The forecasts by block: the coming step, the rest of its hour, and each hour of the next day."""
 
-It tells stores what energy will be worth, and switched units when they will be needed.
-"""
-
-from functools import reduce
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from mem_controllers.rule_based.conditions import Conditions, Values, clip
-from mem_controllers.rule_based.merit_order import Clearing
-from mem_controllers.rule_based.roster import Members, Roster
-from mem_controllers.rule_based.sweep import Sweep
-from mem_controllers.rule_based.trade import grid_bid, import_price
-from mem_controllers.rule_based.units import Unit
-from mem_env.scenario.zones import Zone
+from mem_env import View
+from mem_env.primitives import Signal
 
-SPINNING_MARGIN = 0.03
+Values: TypeAlias = Any
+"""A number, or an array that broadcasts to environments × blocks."""
+_BLOCKS = 25
 
 
-class Outlook(Sweep):
-    def __init__(self, roster: Roster, ahead: Conditions) -> None:
-        super().__init__(roster, ahead)
-        self.prices: dict[Zone, Values] = {}
-        self.demands: dict[Zone, Values] = {}
-        for thermostat in roster.thermostats:
-            heat, cooling = thermostat.steady(ahead)
-            self.draw(thermostat, thermostat.node, heat)
-            if thermostat.device.cooling_node:
-                self.draw((thermostat, "cold"), thermostat.device.cooling_node, cooling)
-        for here in reversed(roster.zones):
-            self.input_prices[here.zone] = self._usual_price(here)
-        for here in roster.zones:
-            self.demands[here.zone] = self.demand(here.zone)
-            self._clear(here)
-        for here in roster.zones:
-            if here.feeders:
-                self._add_by_products(here)
+class Outlook(Mapping[str, Values]):
+    """Maps the name of a series to its mean in each block. Calling it evaluates a signal.
 
-    def highest_safe_level(self, unit: Unit, planned: dict[Unit, Values]) -> Values:
-        """The level from which a slow unit can still come down in time for each hour ahead.
+    Args:
+        view: Of one environment, or of a batch.
+        steps_left: Until the episode ends. Blocks after that last no time.
+    """
 
-        It must then leave room for the others that run, which come down from what is `planned`.
-        """
-        room = self.demand(unit.zone) * (1 - SPINNING_MARGIN)
-        steps = self.at.lead_h / self.at.step_h
-        for other, level in planned.items():
-            if other is not unit:
-                least = other.least * (self.levels[other.name] > 0)
-                room = room - np.maximum(least, level - other.fall * steps)
-        return (np.maximum(room, unit.least) + unit.fall * steps)[1:].min(axis=0, initial=np.inf)
+    def __init__(self, view: View, steps_left: Any) -> None:
+        self.view = view
+        self.scenario = scenario = view.scenario
+        self._steps_left = self.column(steps_left)
+        self._step_of_day = self.column(view.step_of_day)
+        per_hour = scenario.steps_in(1)
+        first_hour = per_hour - (self._step_of_day + 1) % per_hour + 1
+        later = first_hour + per_hour * np.arange(_BLOCKS - 1)
+        edges = np.hstack([np.broadcast_to([0, 1], (len(later), 2)), later])
+        self.edges = np.minimum(edges, np.maximum(self._steps_left, 1))
+        self.steps = np.diff(self.edges)
+        self.shape = self.steps.shape
+        self.hours = self.steps * scenario.step_h
+        self.start_h = self.edges[:, :-1] * scenario.step_h
+        self.is_today = self._step_of_day + self.edges[:, :-1] < scenario.steps_per_day
+        self.is_now = np.arange(_BLOCKS) == 0
+        self._envs = np.arange(len(edges))[:, None]
+        self._series: dict[str, Values] = {}
 
-    def _usual_price(self, here: Members) -> Values:
-        """The price of imports, or else of the cheapest unit, preferably one without by-product."""
-        if here.grid and here.grid.max_import_kw.most:
-            return import_price(here.grid, self.at)
-        units = [unit for unit in here.units if not unit.by_zone] or here.units
-        prices = [self._full_load_cost(unit) / (unit.most * self.factors[unit]) for unit in units]
-        return reduce(np.minimum, prices) if prices else 0.0
+    @staticmethod
+    def column(values: Any) -> Values:
+        """One value for each environment, in the shape that broadcasts over blocks."""
+        return np.reshape(values, (-1, 1))
 
-    def _full_load_cost(self, unit: Unit) -> Values:
-        return (self.input_price(unit) + unit.device.input_cost) * unit.inputs[-1]
+    def state(self, name: str) -> Values:
+        return self.column(self.view.state[name])
 
-    def _clear(self, here: Members) -> None:
-        zone, bids = here.zone, self.renewable_bids(here)
-        demand = self.demand(zone) * (
-            1 + SPINNING_MARGIN * (here.needs_margin and bool(here.switched))
-        )
-        usable = demand + here.outlet_kw
-        for unit in here.units:
-            available = self.at.state[f"{unit.name}.available"] if unit.device.outage else 1.0
-            high = unit.most * self.factors[unit] * available * self.share_left(unit)
-            bids[unit.name] = unit.open_bid(self.costs(unit), 0.0, high, usable)
-        if here.grid:
-            bids[str(zone.grid)] = grid_bid(here.grid, self.at)
-        clearing = Clearing(bids, demand, zone, self.at.shape)
-        for unit in here.units:
-            self.run(unit, clearing.extra(unit.name))
-        # With nothing to supply, the price is what the first kWh would cost.
-        self.prices[zone] = np.where(demand == 0, self.input_prices[zone], clearing.price)
-        if here.feeders:
-            free = sum(bids[name].offers[0][1] for name in here.renewables)
-            useful = np.maximum(demand - free, 0.0)
-            self.tiers[zone] = [(self.prices[zone], useful), (-zone.waste_cost, np.inf)]
+    def at_starts(self, by_lead: Any) -> Values:
+        return np.atleast_2d(by_lead)[self._envs, self.edges[:, :-1]]
 
-    def _add_by_products(self, here: Members) -> None:
-        """Where CHP units could meet the demand, heat costs their fuel less their power."""
-        zone, price, capacity, cheapest = here.zone, self.prices[here.zone], 0.0, np.inf
-        for unit in here.feeders:
-            curve = unit.curves[str(unit.by_node)]
-            if heat := curve.max():
-                power = unit.levels[curve.argmax()] * self.prices[unit.zone]
-                cheapest = np.minimum(cheapest, (self._full_load_cost(unit) - power) / heat)
-                capacity += heat
-        if here.switched:
-            self._clear(here)
-        net = clip(cheapest, -zone.waste_cost, price)
-        self.prices[zone] = np.where(capacity > self.demands[zone], net, price)
+    def at_ends(self, signal: Signal) -> Values:
+        """In each block's last step."""
+        if signal.series is None:
+            return signal.evaluate({})
+        return np.atleast_2d(self.view.expected(signal))[self._envs, self.edges[:, 1:] - 1]
+
+    def __getitem__(self, name: str) -> Values:
+        if name not in self._series:
+            by_lead = np.atleast_2d(self.view.forecast[name])
+            if self.scenario.step_h == 1:
+                self._series[name] = by_lead[:, :_BLOCKS]
+            else:
+                totals = np.cumsum(by_lead, axis=1)[self._envs, self.edges[:, 1:] - 1]
+                self._series[name] = np.diff(totals, prepend=0.0) / np.maximum(self.steps, 1)
+        return self._series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.view.forecast)
+
+    def __len__(self) -> int:
+        return len(self.view.forecast)
+
+    def __call__(self, signal: Signal) -> Values:
+        return signal.evaluate(self)
+
+    @property
+    def hours_to_deadline(self) -> Values:
+        """From each block's end to the end of its day, or of the episode if that is sooner."""
+        ends = self.edges[:, 1:]
+        today = -(self._step_of_day + ends) % self.scenario.steps_per_day
+        return np.minimum(today, np.maximum(self._steps_left - ends, 0)) * self.scenario.step_h

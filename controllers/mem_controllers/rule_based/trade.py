@@ -1,45 +1,106 @@
-"""A grid connection as offers: exports, imports, and departures from the schedule."""
+"""A grid connection as offers, and what its markets ask of the site."""
 
 import numpy as np
 
-from mem_controllers.rule_based.conditions import TINY, Conditions, Values, clip
-from mem_controllers.rule_based.merit_order import Bid
-from mem_env.primitives import (
-    GridExchange,
-)
+from mem_controllers.rule_based.outlook import Values
+from mem_controllers.rule_based.sheet import Sheet
+from mem_env.primitives import Converter, FlexibleDemand, GridExchange, Storage
 
-# A call is over-delivered by this share of the demand, against errors in the forecast.
-CALL_MARGIN = 0.02
-
-
-def import_price(grid: GridExchange, at: Conditions) -> Values:
-    return at(grid.price) + at(grid.import_fee)
+# A call is over-delivered by so many standard deviations of the forecast's error.
+_CALL_DEVIATIONS = 2.0
+# The mix of loads is a forecast, and an event pays nothing if the share is missed.
+_EVENT_MARGIN = 1.03
 
 
-def grid_bid(grid: GridExchange, at: Conditions) -> Bid:
-    exports, imports = at(grid.max_export_kw), at(grid.max_import_kw)
-    buy = import_price(grid, at)
-    sell = np.minimum(at(grid.export_price or grid.price), buy)
-    return Bid(grid.node, -exports, [(sell, exports), (buy, imports)])
+def _premium(sheet: Sheet, grid: GridExchange, buy: Values, most: Values) -> Values:
+    """One price must hold for both directions where selling pays the `most` more than buying.
+
+    A site that exports at rest has all of that. One that imports has the share by which its own
+    supply at full power would be exported, if that beats saving it for the dearest import.
+    """
+    at = sheet.at
+    zone = sheet.scenario.zone_of(grid.node)
+    here = [each for each in sheet.injections if each[1] in zone.nodes]
+    drawn = -sum(sign * sheet.flows[flow]["rest"] for *_, flow, sign in here)
+    parts = (sheet.scenario.primitives[name] for name in dict.fromkeys(name for name, *_ in here))
+    supply = sum(
+        rating.feeds_kw
+        for each in parts
+        if isinstance(each, Storage | Converter)
+        for node, rating in each.ratings(at).items()
+        if node in zone.nodes
+    )
+    exported = np.clip(supply - drawn, 0.0, at(grid.max_export_kw))
+    shared = most * exported / np.maximum(exported + drawn, 1e-9)
+    dearest = np.broadcast_to(buy, at.shape).max(axis=1, keepdims=True)
+    return np.where(drawn < 0, most, shared * (buy + shared > dearest))
 
 
-def scheduled_bid(grid: GridExchange, now: Conditions, demand: Values) -> Bid:
-    """Taking more than is nominated costs more, above all in a reserve call; less earns less."""
-    view, scenario = now.view, now.view.scenario
+def _schedule(sheet: Sheet, deviation_kw: Values) -> tuple[Values, Values, Values]:
+    """The import to aim for, and what a kWh more and a kWh less cost beyond its price."""
+    at = sheet.at
+    scenario = sheet.scenario
     assert scenario.day_ahead is not None
-    _, low, ((sell, _), (buy, high)) = grid_bid(grid, now)
-    short = long = scenario.day_ahead.imbalance_margin * abs(now(grid.price))
-    if scenario.day_ahead.pricing == "single":
-        short = long = 0.0
-    schedule = view.nominated_kw.T[0]
+    nominated = at.at_starts(at.view.nominated_kw)
+    short = long = np.isfinite(nominated) * (
+        scenario.day_ahead.imbalance_margin * abs(at(scenario.metered_grid.price))
+    )
+    schedule = np.nan_to_num(nominated)
     if scenario.reserve:
-        called = view.called_kw
-        schedule = schedule - called - (called > 0) * CALL_MARGIN * abs(demand)
+        called = at.column(at.view.called_kw) * at.is_now
+        schedule = schedule - called - (called > 0) * _CALL_DEVIATIONS * deviation_kw
         # Whatever is being taken beyond the schedule must go too, before anything is delivered.
-        behind = np.maximum(now.state["market.imbalance_kw"], 0.0)
-        short = short + scenario.reserve.undelivered_cost * called / (called + behind + TINY)
-    schedule = clip(schedule, low, high)
-    under, over = np.minimum(schedule, 0.0), np.maximum(schedule, 0.0)
-    between = np.where(schedule > 0, buy - long, sell + short)
-    offers = [(sell - long, under - low), (between, over - under), (buy + short, high - over)]
-    return Bid(grid.node, low, offers)
+        behind = np.maximum(at.state("market.imbalance_kw"), 0.0)
+        short = short + scenario.reserve.undelivered_cost * called / (called + behind + 1e-9)
+    return schedule, short, long
+
+
+def offer_grid(sheet: Sheet, grid: GridExchange, is_bound: bool, deviation_kw: Values) -> None:
+    """Call it after all else has made its offers.
+
+    Args:
+        sheet: Takes the offers.
+        grid: The connection.
+        is_bound: Whether standing nominations count.
+        deviation_kw: The standard deviation of its zone's forecast error.
+    """
+    scenario = sheet.scenario
+    buy = sheet.at(grid.price) + sheet.at(grid.import_fee)
+    sell = sheet.at(grid.export_price or grid.price)
+    imports = sheet.at(grid.max_import_kw)
+    exports = sheet.at(grid.max_export_kw)
+    flow = sheet.add_flow(f"{grid.name}.import_kw")
+    if np.any(sell > buy):
+        most = np.maximum(sell - buy, 0.0)
+        premium = _premium(sheet, grid, buy, most)
+        sheet.flows[flow] |= {"price": premium, "to_buying": -premium, "to_selling": most - premium}
+        sell = np.minimum(sell, buy)
+    sheet.connect(grid, flow, grid.node, 1)
+    if not (is_bound and scenario.day_ahead and grid.name == scenario.metered_grid.name):
+        sheet.add_way(flow, 1, imports, buy)
+        sheet.add_way(flow, -1, exports, -sell)
+        return
+    schedule, short, long = _schedule(sheet, deviation_kw)
+    bought = np.minimum(np.maximum(schedule, 0.0), imports)
+    sold = np.minimum(np.maximum(-schedule, 0.0), exports)
+    sheet.add_way(flow, 1, bought, buy - long)
+    sheet.add_way(flow, 1, imports - bought, buy + short)
+    sheet.add_way(flow, -1, sold, -sell - short)
+    sheet.add_way(flow, -1, exports - sold, long - sell)
+
+
+def offer_event(sheet: Sheet) -> None:
+    """A limit on the flexible demand, which is held if the event's payment covers that."""
+    scenario = sheet.scenario
+    rules = scenario.demand_response
+    assert rules is not None
+    served = {
+        f"{name}.served_kw": 1.0
+        for name, load in scenario.primitives_of(FlexibleDemand).items()
+        if scenario.zone_of(load.node) is scenario.market_zone
+    }
+    weights = sheet.weights_of(served)
+    share = min(rules.required_share * (_EVENT_MARGIN if scenario.forecasts else 1.0001), 1.0)
+    allowed = (1 - share) * sum(sheet.flows[flow]["rest"] for flow in weights)
+    payment = rules.payment_per_h * (sheet.at[rules.EVENT_SERIES][:, :1] > 0)
+    sheet.add_limit(weights, 0.0, high=allowed, payment=payment)

@@ -25,6 +25,10 @@ class Margins:
     voltage_pu: Any = 0.0
     comfort_c: Mapping[str, Array] = field(default_factory=dict)
     shed_share: float = 0.0
+    haste: float = 0.0
+    """The share of its price by which trade with a grid now is worse than at the plan's end. By
+    then it may prove needless, so of two equal plans the one that uses the site's stores first
+    is better."""
 
 
 @dataclass

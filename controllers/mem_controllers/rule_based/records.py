@@ -1,0 +1,108 @@
+"""The arrays that the compiled rules work on.
+
+A *flow* is a quantity of one primitive, such as a boiler's input or a store's energy. A *row* is a
+weighted sum of flows with a price outside its band: a zone's balance, or a limit. A *way* moves one
+flow from where it would rest. A *block* is the coming step, or an hour after it.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+# Nothing here allocates, so numba's reference counting would only take time.
+compiled: Any = numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)
+
+FIRST = np.int64(0)
+"""The coming step's block. numba would compile a function anew for a plain constant."""
+TINY = 1e-7
+"""A flow under this counts as none."""
+OFFERS_PER_WAY = np.int64(4)
+"""A store's way is offered in so many parts, since the worth of its energy falls as it fills."""
+MOST_SEGMENTS = np.int64(24)
+MOST_NETWORK_ROWS = 6
+PEAK_ROWS = 6
+DEPTH = 5
+"""How many zones a change is followed through."""
+LEVEL, INPUT, OUTPUT, SPARE_UP, SPARE_DOWN, UNIT_FLOWS = 0, 1, 2, 5, 6, 7
+"""The places of a converter's flows after its first. It has up to three outputs."""
+
+
+def _record(integers: str, floats: str = "", *others: Any) -> np.dtype[Any]:
+    fields = [(name, np.int64) for name in integers.split()]
+    return np.dtype([*fields, *((name, float) for name in floats.split()), *others])
+
+
+BLOCK = _record("is_today", "hours start_h")
+FLOW = _record("bus", "feeds")
+FLOW_TERMS = _record("", "rest price to_buying to_selling")
+"""Where selling pays more than buying costs, the last two lead from `price` to either side's."""
+WAY = _record("flow store zone slot", "sign")
+WAY_TERMS = _record("", "size price gain")
+STORE = _record("flow", "energy value")
+STORE_TERMS = _record("", "keep drift low high")
+UNIT = _record(
+    "flow slot zone first_piece end_piece is_switched has_memory balances auto_starts on",
+    "least most rise fall min_up_h min_down_h max_starts start_cost stop_cost running_cost "
+    "level locked_h starts",
+)
+UNIT_TERMS = _record("", "cap factor")
+PIECE = _record("", "low high valve", ("at_zero", float, 4), ("slope", float, 4))
+"""A straight part of a curve. It gives input, second and third output, and a cost per hour."""
+ROW = _record("", "peak_price payment")
+ROW_TERMS = _record("", "low high under over")
+LINK = _record("flow row", "weight")
+
+OFFER = _record("count balances", "price cash high level change")
+ENTRY = _record("row", "weight")
+BALANCE = _record("source", "activity low high under over change")
+MARGIN = _record("offer", "price pending")
+UNIT_STATE = _record("on wanted piece runs", "level locked_h starts low")
+PATH_TOTAL = _record("began_switched", "cost switching score")
+SWITCH = _record("one other", "gain")
+SEGMENT = _record("", "width value")
+CURVE = _record("count", "start", ("segments", SEGMENT, 3 * MOST_SEGMENTS))
+
+
+class Site(NamedTuple):
+    """One environment now. Arrays that end in `_terms` are indexed by block first."""
+
+    blocks: Any
+    flows: Any
+    flow_terms: Any
+    ways: Any
+    way_terms: Any
+    stores: Any
+    store_terms: Any
+    units: Any
+    unit_terms: Any
+    pieces: Any
+    rows: Any
+    row_terms: Any
+    links: Any
+    effects: Any
+    """What a kW fed in at each node adds to each limit of the network. These are the last rows."""
+    zone_count: int
+    prohibitive: float
+    """A price per kWh above all others."""
+
+
+class Book(NamedTuple):
+    """The offers of one block, and the rows that they must balance."""
+
+    offers: Any
+    entries: Any
+    """What each offer adds to each row, per kW."""
+    rows: Any
+    row_count: Any
+    margins: Any
+    """By depth, row and direction: the cheapest way to make up for a change in that row."""
+    flows: Any
+    links: Any
+    link_counts: Any
+    levels: Any
+    """By block: the offers taken last time, from which the next clearing starts."""
+    worth: Any
+    """By block and store: the curve of what its energy is worth at the block's end."""
+    spare: Any
+    """Curves to work in."""

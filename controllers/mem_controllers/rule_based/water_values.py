@@ -1,0 +1,173 @@
+"""What stored energy is worth, found backwards from the end of the look-ahead.
+
+A kWh in a store is worth the dearest supply that it can still replace, or the cheapest that could
+refill it in time. Operators of reservoirs call that the water value.
+"""
+
+from typing import Any
+
+from mem_controllers.rule_based.curves import add_part, coarsen, insert
+from mem_controllers.rule_based.merit_order import LESS, MORE, penalty_slope, room_in, spare_of
+from mem_controllers.rule_based.records import MOST_SEGMENTS, TINY, Book, Site, compiled
+
+_UNLIMITED = 1e15
+_MOST_KINKS = 8
+
+
+@compiled
+def _add_offer(
+    site: Site, book: Book, depth: int, slot: int, place: int, sign: int, into: Any
+) -> None:
+    """The offer as a supply to the zone of one of its entries. It gets dearer at each limit."""
+    offer = book.offers[slot]
+    size = abs(book.entries[slot, place].weight)
+    spare = spare_of(offer, sign)
+    moved = 0.0
+    for _ in range(_MOST_KINKS):
+        price = sign * offer.price
+        step = spare - moved
+        for other in range(offer.count):
+            entry = book.entries[slot, other]
+            push = sign * entry.weight
+            row = book.rows[entry.row]
+            if entry.row >= site.zone_count:
+                activity = row.activity + moved * push
+                price += abs(push) * penalty_slope(row, activity, int(push < 0))
+                step = min(step, room_in(row, activity, push))
+            elif other != place:
+                price += abs(push) * book.margins[depth, entry.row, int(push < 0)].price
+        insert(into, step * size, -price / size)
+        moved += step
+        if moved >= spare - TINY:
+            return
+
+
+@compiled
+def read_zone_curves(site: Site, book: Book, depth: int, curves: Any) -> None:
+    """By zone and direction, what it would earn to feed in more, or to draw more."""
+    for zone in range(site.zone_count):
+        row = book.rows[zone]
+        curves[zone, MORE].count = curves[zone, LESS].count = 0
+        insert(curves[zone, MORE], -row.activity, row.under)
+        insert(curves[zone, MORE], _UNLIMITED, -row.over)
+        insert(curves[zone, LESS], row.activity, row.over)
+        insert(curves[zone, LESS], _UNLIMITED, -row.under)
+    for slot in range(len(book.offers)):
+        for place in range(book.offers[slot].count):
+            entry = book.entries[slot, place]
+            for sign in (1, -1):
+                if entry.row < site.zone_count and spare_of(book.offers[slot], sign) > TINY:
+                    into = curves[entry.row, int(sign * entry.weight > 0)]
+                    _add_offer(site, book, depth, slot, place, sign, into)
+
+
+@compiled
+def _add_holding_costs(site: Site, book: Book, block: int, index: int, activities: Any) -> None:
+    """Add to the first spare curve what the limits on the store's energy charge in this block."""
+    curve = book.spare[0]
+    other = book.spare[1]
+    flow = site.stores[index].flow
+    hours = site.blocks[block].hours
+    end = curve.start
+    for number in range(curve.count):
+        curve.segments[number].value -= site.flow_terms[block, flow].price * hours
+        end += curve.segments[number].width
+    for number in range(book.link_counts[flow]):
+        link = book.links[flow, number]
+        terms = site.row_terms[block, book.rows[link.row].source]
+        rest = activities[block, link.row] - link.weight * site.flow_terms[block, flow].rest
+        one = min(max((terms.low - rest) / link.weight, curve.start), end)
+        two = min(max((terms.high - rest) / link.weight, curve.start), end)
+        low = min(one, two)
+        high = max(one, two)
+        under = terms.under if link.weight > 0 else terms.over
+        over = terms.over if link.weight > 0 else terms.under
+        other.count = 0
+        add_part(other, curve, curve.start, low, 0.0, under * abs(link.weight) * hours)
+        add_part(other, curve, low, high, 0.0, 0.0)
+        add_part(other, curve, high, end, 0.0, -over * abs(link.weight) * hours)
+        curve.count = other.count
+        for each in range(other.count):
+            curve.segments[each] = other.segments[each]
+
+
+@compiled
+def _add_trade(site: Site, book: Book, block: int, index: int, zone_curves: Any) -> None:
+    """Merge the store's ways in this block into the first spare curve."""
+    curve = book.spare[0]
+    hours = site.blocks[block].hours
+    # Ways of one flow follow each other along their zone's curve.
+    last_flow = -1
+    used = 0.0
+    for number in range(len(site.ways)):
+        way = site.ways[number]
+        terms = site.way_terms[block, number]
+        if way.store != index or terms.size <= TINY:
+            continue
+        curve.start -= max(terms.gain, 0.0) * terms.size
+        price = terms.price + way.sign * site.flow_terms[block, way.flow].price
+        if way.zone < 0:
+            insert(curve, terms.size * abs(terms.gain), price * hours / terms.gain)
+            continue
+        # A store's flows are all draws.
+        direction = LESS if way.sign > 0 else MORE
+        used = used if last_flow == 2 * way.flow + direction else 0.0
+        last_flow = 2 * way.flow + direction
+        supply = zone_curves[block, way.zone, direction]
+        edge = 0.0
+        for place in range(supply.count):
+            segment = supply.segments[place]
+            width = min(edge + segment.width, used + terms.size) - max(edge, used)
+            insert(curve, width * abs(terms.gain), (price - segment.value) * hours / terms.gain)
+            edge += segment.width
+        used += terms.size
+
+
+@compiled
+def _set_reach(site: Site, book: Book, index: int, count: int) -> None:
+    """Give each block's curve one segment: the energies that the store can reach by its end."""
+    low = high = site.stores[index].energy
+    for block in range(count):
+        store = site.store_terms[block, index]
+        low = store.keep * low + store.drift
+        high = store.keep * high + store.drift
+        for number in range(len(site.ways)):
+            if site.ways[number].store == index:
+                terms = site.way_terms[block, number]
+                low += terms.size * min(terms.gain, 0.0)
+                high += terms.size * max(terms.gain, 0.0)
+        least = min(max(store.low, low), high)
+        high = min(max(store.high, low), high)
+        low = least
+        curve = book.worth[block, index]
+        curve.start = low
+        curve.count = 0
+        insert(curve, high - low, site.stores[index].value)
+
+
+@compiled
+def value_store(
+    site: Site, book: Book, index: int, count: int, zone_curves: Any, activities: Any
+) -> None:
+    """Fill in the store's curves of worth, for the first `count` blocks."""
+    _set_reach(site, book, index, count)
+    curve = book.spare[0]
+    for block in range(count - 1, 0, -1):
+        later = book.worth[block, index]
+        curve.start = later.start
+        curve.count = later.count
+        for number in range(later.count):
+            curve.segments[number] = later.segments[number]
+        _add_holding_costs(site, book, block, index, activities)
+        _add_trade(site, book, block, index, zone_curves)
+        store = site.store_terms[block, index]
+        keep = max(store.keep, 1e-6)
+        curve.start = (curve.start - store.drift) / keep
+        for number in range(curve.count):
+            curve.segments[number].width /= keep
+            curve.segments[number].value *= keep
+        earlier = book.worth[block - 1, index]
+        end = earlier.start + (earlier.segments[0].width if earlier.count else 0.0)
+        earlier.count = 0
+        add_part(earlier, curve, earlier.start, end, site.prohibitive, 0.0)
+        coarsen(earlier, MOST_SEGMENTS)
