@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -14,12 +15,77 @@ class InputWarning(UserWarning):
     """Input was used, with an assumption or a repair that the user should know of."""
 
 
+_UNITS = ("w", "kw", "mw", "wh", "kwh", "mwh", "kva", "kvar", "h", "s", "c", "k", "pu")
+# Words that look alike or stand in the same place of a name, but mean different things.
+_CONTRASTS = [
+    _UNITS,
+    ("min", "max"),
+    ("charge", "discharge"),
+    ("import", "export"),
+    ("in", "out"),
+    ("input", "output"),
+    ("up", "down"),
+    ("on", "off"),
+    ("buy", "sell"),
+    ("start", "end", "stop"),
+    ("startup", "shutdown"),
+    ("initial", "final"),
+    ("heat", "cool"),
+    ("low", "high"),
+    ("lower", "upper"),
+    ("supply", "return"),
+]
+_CONTRASTING = [word for words in _CONTRASTS for word in words]
+_FORMS = {
+    "minimum": "min",
+    "maximum": "max",
+    "charging": "charge",
+    "discharging": "discharge",
+    "heating": "heat",
+    "cooling": "cool",
+}
+# Words that a name may have or lack, and mean the same.
+_NEUTRAL = {*_UNITS, "max", "rated", "nominal", "per"}
+
+
+def _words(name: str) -> list[str]:
+    """The words of a name, with those that have a contrast in their usual spelling."""
+    words = [_FORMS.get(word, word) for word in re.findall(r"[^\W_]+", name)]
+    return [
+        next(iter(difflib.get_close_matches(word, _CONTRASTING, 1, 0.8)), word)
+        if word[4:]
+        else word
+        for word in words
+    ]
+
+
+def _means_the_same(given: str, known: str) -> bool:
+    """Whether two similar names differ only by spelling, or by words that add no other meaning."""
+    given_words = _words(given)
+    known_words = _words(known)
+    extra = [word for word in given_words if word not in known_words]
+    lacking = [word for word in known_words if word not in given_words]
+    if any(set(extra) & set(words) and set(lacking) & set(words) for words in _CONTRASTS):
+        return False
+    typed = "".join(word for word in extra if word not in _NEUTRAL)
+    meant = "".join(word for word in lacking if word not in _NEUTRAL)
+    if not typed:
+        is_other_quantity = meant and set(extra) & set(_UNITS)
+        return not (is_other_quantity or set(lacking) & set(_CONTRASTING) - _NEUTRAL)
+    if meant and (meant.startswith(typed) or typed.startswith(meant)):
+        return True
+    # What the names share must not count towards the likeness of the rest.
+    pairs = ((typed, meant), ("".join(extra), "".join(lacking)))
+    return any(difflib.SequenceMatcher(None, *pair).ratio() >= 0.65 for pair in pairs)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known name, or else lists them."""
+    """A sentence that offers the closest known name of the same meaning, or else lists them."""
     names = list(known)
     by_lower = {name.lower(): name for name in names}
-    if close := difflib.get_close_matches(word.lower(), by_lower, n=1):
-        return f"Did you mean {by_lower[close[0]]!r}?"
+    for close in difflib.get_close_matches(word.lower(), by_lower, n=5):
+        if _means_the_same(word.lower(), close):
+            return f"Did you mean {by_lower[close]!r}?"
     if not names:
         return "None is defined."
     more = f" and {len(names) - 20} more" if len(names) > 20 else ""

@@ -36,7 +36,7 @@ def edited(path, *pairs):
 @pytest.mark.parametrize(
     ("old", "new", "key", "advice"),
     [
-        ("capacity_kwh", "capacity_kw", "devices.battery.capacity_kw", "mean 'capacity_kwh'"),
+        ("capacity_kwh", "capacity_kw", "devices.battery.capacity_kw", "unknown key. Choose from"),
         ("[nodes]", "[node]", "node", "mean 'nodes'"),
         ('node = "power"', 'node = "powr"', "devices.grid.node", "mean 'power'"),
         ('profile = "sun"', 'profile = "sunn"', "devices.pv.profile", "mean 'sun'"),
