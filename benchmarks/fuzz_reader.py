@@ -6,6 +6,7 @@ python benchmarks/fuzz_reader.py [--seconds 180] [--seed 0] [MORE_SAMPLES ...]
 import argparse
 import gzip
 import io
+import json
 import random
 import re
 import sys
@@ -13,6 +14,7 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -30,6 +32,7 @@ TOKENS = [
     *(b"", b"N/A", b"1e999", b"24:00", b"9999", b"0000", b"-1", b"9" * 30, b"1.234", b"1,5"),
     *(b"2024-02-30", b"01/02/03", b"+14:00", b" - ", b"CET", b"UTC+19", b"time", b"Month", b"Day"),
     *(b"period", b"end", b"kWh", b"[MW]", b"\\E", "٣²€İ".encode(), b"31 Dec 2199", b"1704067200"),
+    *(b"[", b"]", b"{", b"}", b"[]", b"{}", b"null", b"[" * 40, b"\\ud800", b"300", b"200", b"HH"),
 ]
 SETTINGS = {
     "timezone": ["UTC", "Europe/Berlin", "America/Santiago", "Australia/Lord_Howe", "-03:30"],
@@ -37,7 +40,8 @@ SETTINGS = {
     "decimal": [".", ","],
     "stamp": ["start", "end"],
     "time_column": ["load", "time", "date"],
-    "where": [{"area": "A"}, {"load": 1}],
+    "cumulative": [True, True, False],
+    "where": [{"area": "A"}, {"load": 1}, {"area": ["A", "B"]}, {"block": 2}],
     "missing": [[-999, "x"]],
     "typical_year": [True, False],
     "encoding": ["cp1250", "utf-16", "hex"],
@@ -76,6 +80,43 @@ def samples() -> list[bytes]:
     return [*found, workbook.getvalue(), frame.to_parquet(), gzip.compress(found[0])]
 
 
+def meter_samples() -> list[bytes]:
+    """The exports that the tests read, further shapes of JSON, and a year without times."""
+    folder = Path(__file__).parents[1] / "tests" / "series" / "meter_files"
+    exports = [path for path in sorted(folder.glob("[a-z]*")) if path.name != "expected.json"]
+    times = [f"2024-01-01T{hour:02}:00Z" for hour in range(24)]
+    documents = [
+        {"units": {"load": "kW"}, "hourly": {"time": times, "load": list(range(24))}},
+        {"columns": ["time", "load"], "values": [[time, 1.5] for time in times]},
+        {"result": {"load": dict.fromkeys(times, 2), "sun": dict.fromkeys(times, 1)}},
+        [{"area": area, "rows": [{"time": t, "load": {"net": 1}} for t in times]} for area in "AB"],
+    ]
+    down = "Day;31.03.2024\nTime;load\n" + "".join(f"{hour}:00;{hour},5\n" for hour in range(24))
+    return [
+        *(path.read_bytes()[:9000] for path in exports),
+        *(json.dumps(document, indent=0).encode() for document in documents),
+        down.encode(),
+        b"load\n" + b"1.5\n2\n" * 4380,
+    ]
+
+
+def zipped(parts: list[bytes]) -> bytes:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for number, part in enumerate(parts):
+            archive.writestr(zipfile.ZipInfo(f"{number}.csv"), part, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def case(seeds: list[bytes], rng: random.Random) -> bytes:
+    """A damaged file or, for one in five, an archive of several that may be damaged itself."""
+    seed = rng.choice(seeds)
+    if rng.random() < 0.8:
+        return damaged(seed, rng)
+    other = rng.choice([seed, seed, zipped([seed]), rng.choice(seeds)])
+    archive = zipped([damaged(seed, rng), other])
+    return damaged(archive, rng) if rng.random() < 0.3 else archive
+
+
 def damaged(data: bytes, rng: random.Random) -> bytes:
     for _ in range(rng.choice([1, 1, 2, 3, 8])):
         at = rng.randrange(min(len(data), rng.choice([100, len(data)])) + 1)
@@ -98,7 +139,7 @@ def damaged(data: bytes, rng: random.Random) -> bytes:
 
 def exercise(path: Path, settings: dict) -> None:
     summary = inspect_file(path, **settings)
-    name = summary.columns[0].name if summary.columns else None
+    name = max(summary.columns, key=lambda c: c.values).name if summary.columns else None
     series = read_series(path, name, **settings)
     assert series.index.is_monotonic_increasing
     assert series.index.is_unique
@@ -106,7 +147,7 @@ def exercise(path: Path, settings: dict) -> None:
         file=path.name, column=name, unit=series.attrs["unit"] or "kWh", **settings
     )
     with suppress(InputError):
-        opened = open_series(source, path.parent)
+        opened = open_series(source, path.parent, align_by_default=True)
         start = opened.start or pd.Timestamp("2030-03-30", tz="UTC")
         assert np.isfinite(opened.on_grid(start, pd.Timedelta("20min"), 6)).all()
 
@@ -118,14 +159,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng = random.Random(options.seed)
-    seeds = samples() + [path.read_bytes()[:8000] for path in options.more]
+    seeds = samples() + meter_samples() + [path.read_bytes()[:8000] for path in options.more]
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", InputWarning)
 
     path = Path(tempfile.mkdtemp(prefix="fuzz-reader-")) / "case.csv"
-    outcomes, places = Counter[str](), set()
+    outcomes = Counter[str]()
+    places = set()
     while time.process_time() < options.seconds:
-        path.write_bytes(damaged(rng.choice(seeds), rng))
+        path.write_bytes(case(seeds, rng))
         settings = {
             key: rng.choice(choices)
             for key, choices in SETTINGS.items()

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError
-from mem_env.timeseries.formats.decoding import file_status
-from mem_env.timeseries.formats.detection import file_table
+from mem_env.timeseries.columns import NO_ZONE
 from mem_env.timeseries.intervals import Intervals, moment
 from mem_env.timeseries.numbers import holds_numbers
-from mem_env.timeseries.raw_table import distinct
+from mem_env.timeseries.raw_table import RawTable, distinct
 from mem_env.timeseries.read_settings import ReadSettings, checked_settings
-from mem_env.timeseries.reader import NO_ZONE, as_path, column_of, load_axis, stated_unit
+from mem_env.timeseries.reader import column_in, counter_notes, without_repeats
+from mem_env.timeseries.stated_unit import stated_unit
+from mem_env.timeseries.table_sets import TableSet, load_tables
 from mem_env.timeseries.times.axis import TimeAxis
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -55,6 +56,7 @@ class FileSummary:
     gaps: tuple[Span, ...] = ()
     notes: tuple[str, ...] = ()
     problem: str | None = None
+    files: int = 1
 
 
 def _spans(series: Intervals, utc: bool) -> tuple[Span, ...]:
@@ -63,17 +65,17 @@ def _spans(series: Intervals, utc: bool) -> tuple[Span, ...]:
 
 
 def _summarise(
-    axis: TimeAxis, index: int, settings: ReadSettings, notes: list[str]
+    tables: TableSet, table: RawTable, index: int, settings: ReadSettings, notes: list[str]
 ) -> ColumnSummary:
-    table = axis.table
     try:
-        column = column_of(axis, index, settings, notes)
+        column = column_in(tables, table.names[index], settings, notes)
     except InputError as error:
         if holds_numbers(table, index):
             return ColumnSummary(table.names[index], remark=str(error))
         kinds = [text[:30] for text in distinct(table.text(index))[0] if text]
         more = ", ..." if len(kinds) > 5 else ""
         return ColumnSummary(table.names[index], remark=f"text: {', '.join(kinds[:5])}{more}")
+    notes += counter_notes(column, settings)
     values = column.intervals.values
     present = values[~np.isnan(values)]
     low, mean, high = (
@@ -87,8 +89,18 @@ def _summarise(
         minimum=low,
         mean=mean,
         maximum=high,
-        gaps=_spans(column.intervals, axis.zone is not None),
+        gaps=_spans(column.intervals, column.zone is not None),
     )
+
+
+def _coverage(axes: list[TimeAxis]) -> Intervals:
+    """From the first row of any file to the last, with gaps where none has a row."""
+    edges = np.unique(np.concatenate([axis.edges for axis in axes]))
+    covered = np.zeros(len(edges) - 1, bool)
+    for axis in axes:
+        places = np.searchsorted(edges, axis.edges)
+        covered[places[0] : places[-1]] |= np.repeat(axis.rows >= 0, np.diff(places))
+    return Intervals(edges, np.where(covered, 0.0, np.nan))
 
 
 def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> FileSummary:
@@ -97,12 +109,11 @@ def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> Fil
     Gives no warnings, and raises InputError only if the file holds no table.
     """
     checked = checked_settings(path, timezone=timezone, **settings)
-    file = as_path(path)
-    file_status(file)
+    tables = load_tables(path, checked.sheet, checked.encoding).holding(None, checked)
     try:
-        axis = load_axis(file, checked)
+        axes = tables.axes(checked)
     except InputError as error:
-        table = file_table(file, checked.sheet, checked.encoding)
+        table = tables.tables[0]
         units = (stated_unit(table, i)[0] for i in range(len(table.names)))
         columns = tuple(
             ColumnSummary(name, unit.name if unit else None, remark="not read")
@@ -110,23 +121,29 @@ def inspect_file(path: Any, timezone: str | None = None, **settings: Any) -> Fil
         )
         return FileSummary(str(path), columns, len(table), notes=table.notes, problem=str(error))
 
-    table, edges, utc = axis.table, axis.edges, axis.zone is not None
-    notes = list(axis.notes)
+    axis = axes[0]
+    table = axis.table
+    utc = axis.zone is not None
+    notes = [*tables.notes, *(note for each in axes for note in each.notes)]
     if not utc:
-        notes.append(f"{table.origin}: states no time zone. {NO_ZONE}")
+        notes.append(f"{tables.origin}: states no time zone. {NO_ZONE}")
     others = [i for i in range(len(table.names)) if i not in axis.time_columns]
-    columns = tuple(_summarise(axis, i, checked, notes) for i in others)
-    steps, counts = np.unique(np.diff(edges), return_counts=True)
+    columns = tuple(_summarise(tables, table, i, checked, notes) for i in others)
+    # A counter's last reading begins no interval.
+    lengths = [np.diff(each.edges[:-1] if checked.cumulative else each.edges) for each in axes]
+    steps, counts = np.unique(np.concatenate(lengths), return_counts=True)
+    coverage = _coverage(axes)
     return FileSummary(
         path=str(path),
         columns=columns,
-        rows=len(table),
+        rows=sum(len(each.table) for each in axes),
         time_columns=tuple(table.names[i] for i in sorted(axis.time_columns)),
         zone=axis.zone,
         typical_year=axis.typical_offset is not None,
         steps=tuple(pd.Timedelta(seconds=int(s)) for s in steps[np.argsort(-counts)][:5]),
-        start=moment(edges[0], utc),
-        end=moment(edges[-1], utc),
-        gaps=_spans(Intervals(edges, np.where(axis.rows < 0, np.nan, 0.0)), utc),
-        notes=tuple(notes),
+        start=moment(coverage.edges[0], utc),
+        end=moment(coverage.edges[-1], utc),
+        gaps=_spans(coverage, utc),
+        notes=tuple(without_repeats(notes)),
+        files=len(axes),
     )

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+import numpy as np
 
 Quantity = Literal[
     "power", "energy", "price", "temperature", "share", "irradiance", "speed", "carbon"
@@ -23,7 +25,17 @@ class PhysicalUnit:
     per_interval: bool = False
     currency: str | None = field(default=None, compare=False)
 
+    def converts_to(self, other: "PhysicalUnit") -> bool:
+        is_alike = (self.quantity, self.per_interval) == (other.quantity, other.per_interval)
+        return is_alike and len({self.currency, other.currency} - {None}) < 2
 
+    def convert(self, values: np.ndarray, other: "PhysicalUnit") -> np.ndarray:
+        """Values of this unit in the other."""
+        return (values * self.factor + self.offset - other.offset) / other.factor
+
+
+RATE_NAME = re.compile(r"price|preis|cost|tariff|co2|(\b|_)per(\b|_)|/", re.IGNORECASE)
+_PREFIXES = {"kilo": "k", "mega": "m", "giga": "g", None: ""}
 _WATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 _ENERGY = {f"{name}h": factor for name, factor in _WATTS.items()} | {
     "kJ": 1 / 3600,
@@ -90,11 +102,19 @@ def parse_unit(text: str) -> PhysicalUnit | None:
     key = re.sub(r"\bper\b", "/", key)
     key = re.sub(r"°|degrees?", "deg", key)
     key = re.sub(r"[\s^*]|co2(-?eq?)?|(?<=[wh])_?(el|th)\b", "", key)
+    key = re.sub(
+        r"(kilo|mega|giga)?watts?(-?(?:hours?|stunden?))?",
+        lambda word: _PREFIXES[word[1]] + ("wh" if word[2] else "w"),
+        key,
+    )
+    if (part := re.fullmatch(r"(0\.0{0,2}1)(\D.*)", key)) and (whole := _UNITS.get(part[2])):
+        return replace(whole, name=f"{part[1]} {whole.name}", factor=whole.factor * float(part[1]))
     if (unit := _UNITS.get(key.removesuffix("/interval"))) is not None:
         return unit
     money, _, amount = key.partition("/")
     if money in _MONEY and amount in _PRICED:
-        (name, currency, worth), (per, size) = _MONEY[money], _PRICED[amount]
+        name, currency, worth = _MONEY[money]
+        per, size = _PRICED[amount]
         return PhysicalUnit(f"{name}/{per}", "price", worth / size, currency=currency)
     return None
 
@@ -103,7 +123,7 @@ def unit_in_label(label: str) -> PhysicalUnit | None:
     """The one unit in a label such as "Price [EUR/MWh]", "Load in MW" or "Load / kW"."""
     label = unicodedata.normalize("NFKC", label.replace("º", "°"))
     bracketed = re.findall(r"[\[(]([^\[\]()]*)[\])]", label)
-    parts = [part for group in bracketed for part in group.split(",")]
+    parts = [part.removeprefix("in ") for group in bracketed for part in group.split(",")]
     parts += re.findall(r"(?i)(?:\bin|\s/|,)\s+([^\s,;]+)", label)
     # "Meter (1)" and "Phase (C)" count things.
     found = {parse_unit(part) for part in parts if part.strip().lower() not in ("1", "c", "f")}
@@ -117,6 +137,5 @@ def unit_in_suffix(name: str) -> PhysicalUnit | None:
     for count in (3, 2, 1):
         ending = "/".join(words[-count:])
         if (len(ending) > 1 or ending in ("w", "%")) and (unit := parse_unit(ending)):
-            is_rate = re.search(r"price|preis|cost|tariff|co2|(\b|_)per(\b|_)|/", name.lower())
-            return None if is_rate and unit.quantity == "power" else unit
+            return None if RATE_NAME.search(name) and unit.quantity == "power" else unit
     return None

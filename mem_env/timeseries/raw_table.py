@@ -3,13 +3,18 @@
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mem_env.errors import InputError, suggest
+
+
+class NoTableError(InputError):
+    """A file holds no table of times at all, unlike one that holds a faulty table."""
 
 
 def plain(name: str) -> str:
@@ -31,7 +36,8 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 def unique_names(names: list[str]) -> list[str]:
     """Every column gets a name of its own: "column 3" if it has none, "Load #2" if it shares it."""
     names = [" ".join(name.split()) or f"column {i}" for i, name in enumerate(names, 1)]
-    total, seen = Counter(names), Counter[str]()
+    total = Counter(names)
+    seen = Counter[str]()
     for i, name in enumerate(names):
         seen[name] += 1
         if total[name] > 1:
@@ -58,6 +64,10 @@ class RawTable:
     separator: str | None = None  # None unless the table was text
     typical: bool = False
     notes: tuple[str, ...] = ()
+    time_column: int | None = None  # where the format fixes it
+    zone: str | None = None  # where the format fixes it
+    # Where names were put together from several rows: each column's name in the main row.
+    aliases: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -72,6 +82,21 @@ class RawTable:
         columns = [cells.take(rows) for cells in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows])
 
+    def written_name(self, column: int) -> str:
+        """The column's cell in the main row of the heading."""
+        name = next((name for name, i in self.aliases.items() if i == column), self.names[column])
+        return re.sub(r" #\d+$|^column \d+$", "", name)
+
+    def facts(self, key: str) -> list[str]:
+        """What the remarks give after or below a cell whose plain form matches `key`."""
+        found = []
+        for row, below in zip(self.remarks, [*self.remarks[1:], []], strict=False):
+            for i, cell in enumerate(row):
+                name, *value = re.split("[:=]", cell.lstrip("# "), maxsplit=1)
+                if re.fullmatch(key, plain(name)):
+                    found += [*value, *row[i + 1 : i + 2], *below[i : i + 1]]
+        return [text.strip() for text in found if text.strip()]
+
     def place(self, row: int) -> str:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
 
@@ -82,7 +107,7 @@ class RawTable:
             f"{cell[:60]!r} {cause}"
         )
 
-    def find(self, name: str) -> int:
+    def find(self, name: str, notes: tuple[str, ...] = ()) -> int:
         """The column of this name; letter case, spaces and a trailing unit may differ."""
         if name in self.names:
             return self.names.index(name)
@@ -93,11 +118,16 @@ class RawTable:
             for i, known in enumerate(whole)
             if known.startswith(wanted) and known[len(wanted) :][:1] in ("[", "(", "#")
         ]
+        if len(found) != 1 and self.aliases:
+            with suppress(InputError):
+                return replace(self, names=list(self.aliases), aliases={}).find(name)
+        # A field of nested JSON is also known by its last part.
+        found = found or [i for i, known in enumerate(whole) if known.endswith(f".{wanted}")]
         if len(found) == 1:
             return found[0]
         if found:
             listed = ", ".join(repr(self.names[i]) for i in found[:20])
             raise InputError(f"{self.origin}: several columns are {name!r}. Choose from {listed}.")
         # A wrong code page or sheet is the likeliest cause, and the notes name both.
-        hints = " ".join([suggest(name, self.names), *self.notes])
+        hints = " ".join([suggest(name, self.names), *(notes or self.notes)])
         raise InputError(f"{self.origin}: has no column {name!r}. {hints}")

@@ -2,12 +2,14 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from mem_env.errors import InputError, suggest
+
+Where = dict[str, str | int | Annotated[list[str | int], Field(min_length=1)]]
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -56,9 +58,15 @@ class ReadSettings(BaseModel):
     time_column: str | None = Field(
         default=None, description="Column with the dates, where the file has several."
     )
-    where: dict[str, str | int] | None = Field(
+    cumulative: bool | None = Field(
         default=None,
-        description='Keep only the rows with these cells, such as { PriceArea = "DK1" }.',
+        description="Whether the column is a meter's running total, whose differences are wanted. "
+        "Needed where it looks like one.",
+    )
+    where: Where | None = Field(
+        default=None,
+        description='Keep only the rows with these cells, such as { PriceArea = "DK1" } or '
+        '{ Register = ["Day", "Night"] }.',
     )
     missing: tuple[float | str, ...] | None = Field(
         default=None, description="Further marks for a missing value, such as [-999]."

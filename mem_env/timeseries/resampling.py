@@ -9,6 +9,7 @@ import pandas as pd
 from mem_env.errors import InputError, InputWarning
 from mem_env.timeseries.intervals import DAY, HOUR, Intervals, moment, spell
 from mem_env.timeseries.physical_units import Quantity
+from mem_env.timeseries.weekdays import WeekdayAlignment
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,9 @@ class OpenSeries:
     _intervals: Intervals = field(repr=False)
     # Seconds east of UTC at which a typical year's days begin; None for a dated series.
     _typical_offset: int | None = field(repr=False)
+    # For a typical year with weekdays to keep. If it is not used, their loss is reported.
+    _alignment: WeekdayAlignment | None = field(default=None, repr=False)
+    _is_aligned: bool = False
 
     @property
     def start(self) -> pd.Timestamp | None:
@@ -37,9 +41,18 @@ class OpenSeries:
         """The mean of each step. Short gaps are filled with a warning; long ones are refused."""
         if count == 0:
             return np.empty(0)
-        first, seconds = int(start.timestamp()), int(step.total_seconds())
+        first = int(start.timestamp())
+        seconds = int(step.total_seconds())
         last = first + seconds * count
         series = self._covering(first, last)
+        if self._alignment and not self._is_aligned and self._alignment.moves_days(first, last):
+            warnings.warn(
+                f"{self.label}: has a weekly pattern, but was laid onto the calendar by date, so "
+                "its weekends fall on other days. Set align_weekdays = true to keep its weekdays, "
+                "or false to keep its dates.",
+                InputWarning,
+                stacklevel=2,
+            )
         window = series.between(first, last)
         gap_starts, gap_ends = window.gaps()
         if len(gap_starts):
@@ -77,7 +90,11 @@ class OpenSeries:
     def _covering(self, first: int, last: int, margin: int = 0) -> Intervals:
         """The series, once it is known to cover the span without a long gap."""
         series = self._intervals
-        if self._typical_offset is not None:
+        if self._alignment and self._is_aligned:
+            # The days around the span are needed to bridge a gap at its edge.
+            margin += 31 * DAY
+            series = self._alignment.on_calendar(first - margin, last + margin)
+        elif self._typical_offset is not None:
             series = series.on_calendar(first - margin, last + margin, self._typical_offset)
         if first < series.edges[0] or last > series.edges[-1]:
             raise InputError(

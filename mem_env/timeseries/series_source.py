@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,33 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from mem_env.errors import InputError, InputWarning
+from mem_env.timeseries.columns import Column
+from mem_env.timeseries.counters import looks_like_counter
 from mem_env.timeseries.intervals import HOUR, Intervals
 from mem_env.timeseries.physical_units import EXAMPLES, PhysicalUnit, parse_unit
 from mem_env.timeseries.read_settings import ReadSettings
-from mem_env.timeseries.reader import Column, read_column
+from mem_env.timeseries.reader import IS_COUNTER, read_column
 from mem_env.timeseries.resampling import OpenSeries
 from mem_env.timeseries.weather_models import PvModel, WindModel
+from mem_env.timeseries.weekdays import (
+    WEEKDAYS,
+    Weekday,
+    WeekdayAlignment,
+    first_day,
+    inferred_first_weekday,
+    weekday_of,
+    weekly_pattern,
+)
 
 
 class SeriesSource(ReadSettings):
     """A column of a file, or of a DataFrame, with what is needed to read and convert it."""
 
-    file: str | None = Field(
+    file: str | Annotated[list[str], Field(min_length=1)] | None = Field(
         default=None,
-        description="CSV, TSV, Excel, Parquet or EPW file, relative to the scenario file's folder.",
+        description="CSV, TSV, Excel, JSON, Parquet, EPW or NEM12 file, relative to the scenario "
+        'file\'s folder. Several files make one series: a list, a pattern such as "meter/*.csv", '
+        "a folder or a zip archive.",
     )
     column: str | None = Field(
         default=None, description="Name of the column. Optional where only one holds numbers."
@@ -36,6 +49,16 @@ class SeriesSource(ReadSettings):
     scale: float = Field(default=1.0, description="Factor applied after conversion.")
     max_gap_h: float = Field(
         default=4.0, ge=0, description="Longest gap that is filled by interpolation, in hours."
+    )
+    align_weekdays: bool | None = Field(
+        default=None,
+        description="Whether a typical year's days are moved by up to three, so that they keep "
+        "their weekdays. Needed where it has a weekly pattern.",
+    )
+    first_weekday: Weekday | None = Field(
+        default=None,
+        description="Weekday of a typical year's first day, for `align_weekdays`. Default: that "
+        "of its date or, without a year, the one that its weekly pattern shows.",
     )
     pv: PvModel | None = Field(
         default=None,
@@ -56,6 +79,8 @@ class SeriesSource(ReadSettings):
     @field_validator("file", mode="before")
     @classmethod
     def _path_as_text(cls, file: object) -> object:
+        if isinstance(file, list | tuple):
+            return [str(each) if isinstance(each, Path) else each for each in file]
         return str(file) if isinstance(file, Path) else file
 
     @field_validator("unit", mode="before")
@@ -75,23 +100,45 @@ class SeriesSource(ReadSettings):
             raise ValueError("give either `pv` or `wind`")
         return self
 
+    def paths(self, folder: Path) -> list[Path]:
+        """The files, patterns and folders that `file` names, given the scenario's folder."""
+        names = [self.file] if isinstance(self.file, str) else self.file or []
+        # TOML reads "data\\load.csv" as written on Windows.
+        return [folder / name.replace("\\", "/") for name in names]
 
-def open_series(source: SeriesSource, folder: Path, *, is_level: bool = False) -> OpenSeries:
-    """Read a source, whose file is relative to `folder`, and convert it to base units.
 
-    With `is_level`, a column of energy holds a level in kWh, and not what flowed in each interval.
+def open_series(
+    source: SeriesSource, folder: Path, *, is_level: bool = False, align_by_default: bool = False
+) -> OpenSeries:
+    """Read a source and convert it to base units.
+
+    Args:
+        source: The entry of the `[series]` table.
+        folder: The folder that its files are relative to.
+        is_level: Whether a column of energy holds a level in kWh, and not what flowed in each
+            interval.
+        align_by_default: What an unset `align_weekdays` means for a typical year with a weekly
+            pattern. If true, its weekdays are aligned. If false, it is laid by date, with a
+            warning where that changes them.
     """
-    # TOML reads "data\\load.csv" as written on Windows.
-    origin = source.data if source.file is None else folder / source.file.replace("\\", "/")
-    column = read_column(origin, source.column, source, need_zone=True)
+    column = read_column(source.paths(folder) or source.data, source.column, source, need_zone=True)
     unit = _unit(source, column)
-    edges, values = column.intervals.edges, column.intervals.values
+    edges = column.intervals.edges
+    values = column.intervals.values
     if np.isnan(values).all():
         raise InputError(f"{column.label}: has no values. Choose another column.")
 
+    if source.cumulative and not unit.per_interval:
+        raise InputError(
+            f"{column.label}: cumulative = true needs an energy, such as kWh, but this is "
+            f"{unit.name}. Correct unit, or remove cumulative."
+        )
+    is_amount = unit.per_interval and not is_level
+    if source.cumulative is None and is_amount and looks_like_counter(values):
+        raise InputError(f"{column.label}: {IS_COUNTER}")
+
     values = values * unit.factor + unit.offset
-    if unit.per_interval and not is_level:
-        _warn_of_meter_readings(column)
+    if is_amount:
         values = values / (np.diff(edges) / HOUR)
     quantity = "energy" if unit.per_interval and is_level else unit.quantity
     for key, model, needed in (("pv", source.pv, "irradiance"), ("wind", source.wind, "speed")):
@@ -99,30 +146,63 @@ def open_series(source: SeriesSource, folder: Path, *, is_level: bool = False) -
             continue
         if quantity != needed:
             raise InputError(f"{column.label}: `{key}` needs {needed}, but this is {unit.name}.")
-        values, quantity = model.output(values), "share"
+        values = model.output(values)
+        quantity = "share"
 
     intervals = Intervals(edges, values * source.scale)
     if column.typical_offset is None:
         intervals = intervals.trimmed()
+    alignment = None
+    is_aligned = align_by_default if source.align_weekdays is None else source.align_weekdays
+    is_weather = unit.quantity in ("irradiance", "speed")
+    if source.align_weekdays or (source.align_weekdays is None and not is_weather):
+        alignment = _alignment(source, column, intervals, is_aligned)
     return OpenSeries(
-        column.label, quantity, unit.currency, source.max_gap_h, intervals, column.typical_offset
+        column.label,
+        quantity,
+        unit.currency,
+        source.max_gap_h,
+        intervals,
+        column.typical_offset,
+        alignment,
+        is_aligned,
     )
 
 
-def _warn_of_meter_readings(column: Column) -> None:
-    values = column.intervals.values
-    rises = np.diff(values[~np.isnan(values)])
-    if len(rises) > 48 and (rises >= 0).all() and (rises > 0).mean() > 0.25:
+def _alignment(
+    source: SeriesSource, column: Column, intervals: Intervals, is_used: bool
+) -> WeekdayAlignment | None:
+    """How a typical year keeps its weekdays. None where it has none to keep."""
+    offset = column.typical_offset
+    if offset is None:
+        return None
+    pattern = weekly_pattern(intervals, offset)
+    if pattern is None and not source.align_weekdays:
+        return None
+    if source.first_weekday:
+        return WeekdayAlignment(intervals, offset, WEEKDAYS.index(source.first_weekday))
+    if column.has_true_dates:
+        return WeekdayAlignment(intervals, offset, int(weekday_of(first_day(intervals, offset))))
+    if pattern is None:
+        raise InputError(
+            f"{column.label}: has neither a year nor a weekly pattern that tells its weekdays. "
+            'Set first_weekday, such as "Monday", or remove align_weekdays.'
+        )
+    weekday = inferred_first_weekday(pattern)
+    if is_used:
         warnings.warn(
-            f"{column.label}: was read as energy per interval, but it never falls, like a meter's "
-            "running total. If it is one, give the differences between readings instead.",
+            f"{column.label}: has no year, so the days that stand out in each week were taken "
+            f'for its weekend. Confirm with first_weekday = "{WEEKDAYS[weekday]}", or name the '
+            "weekday on which it begins.",
             InputWarning,
             stacklevel=3,
         )
+    return WeekdayAlignment(intervals, offset, weekday)
 
 
 def _unit(source: SeriesSource, column: Column) -> PhysicalUnit:
-    given, stated = parse_unit(source.unit or ""), column.unit
+    given = parse_unit(source.unit or "")
+    stated = column.unit
     if given is None or stated is None:
         if unit := given or stated:
             return unit

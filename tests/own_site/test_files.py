@@ -74,6 +74,20 @@ def test_new_keeps_files_of_the_same_name_apart_and_copies_its_own_copies(school
     assert copy.read_text("utf-8").count("#:schema") == 1
 
 
+@pytest.mark.parametrize("file", ['"months"', '"months/*.csv"', '["months/1.csv", "months/2.csv"]'])
+def test_new_copies_a_series_of_several_files(school, cli, file):
+    (school.parent / "months").mkdir()
+    for month in "12":
+        (school.parent / f"months/{month}.csv").write_text(month)
+    with school.open("a") as scenario:
+        scenario.write(f"[variants.later]\nseries.price.file = {file}\n")
+    assert cli("new", "copy", "--from", school)[0] == 0
+    copy = school.parent / "copy"
+    named = as_json(copy / "site.toml")["variants"]["later"]["series"]["price"]["file"]
+    files = sorted((copy / named).iterdir()) if file == '"months"' else [copy / x for x in named]
+    assert [path.read_text() for path in files] == ["1", "2"]
+
+
 @pytest.mark.parametrize("name", ["scenario.schema.json", "scenario-reference.md"])
 def test_the_published_files_are_current(name, tmp_path, cli, root):
     assert cli("schema", "--out", tmp_path)[0] == 0

@@ -203,8 +203,6 @@ def test_wrong_path_or_setting(write):
     path = write(PLAIN)
     with pytest.raises(InputError, match=r"Did you mean 'site.csv'"):
         read_series(path.with_name("sites.csv"))
-    with pytest.raises(InputError, match="is a folder"):
-        read_series(path.parent)
     with pytest.raises(InputError, match="Did you mean 'Europe/Berlin'"):
         read_series(path, timezone="Berlin")
     with pytest.raises(InputError, match="Did you mean 'decimal'"):

@@ -171,8 +171,3 @@ def test_schema_describes_every_key_but_data():
     assert schema["properties"].keys() == SeriesSource.model_fields.keys() - {"data"}
     for model in (schema, *schema["$defs"].values()):
         assert all(key["description"] for key in model["properties"].values())
-
-
-def test_running_total_is_not_taken_for_consumption_silently():
-    with pytest.warns(InputWarning, match="running total"):
-        opened(5000 + np.arange(100), unit="kWh")

@@ -17,7 +17,12 @@ _MOST_GAPS = 5
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, Excel, Parquet or EPW.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A data file, or a folder, zip or quoted pattern of them."
+        ),
+    ],
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Of the file's clock, like Europe/Berlin.")
     ] = None,
@@ -36,11 +41,15 @@ def command(
         advice = suggest(key, ReadSettings.model_fields)
         raise InputError(f"--set: there is no setting {key!r}. {advice}")
     summary = inspect_file(file.expanduser(), **given)
-    say(f"{summary.path}: {summary.rows:,} rows", "bold")
+    files = f" in {summary.files:,} files" if summary.files > 1 else ""
+    say(f"{summary.path}: {summary.rows:,} rows{files}", "bold")
     if not summary.problem:
         _print_times(summary)
     headings = ["Name", "Unit", "Values", "Missing", "Least", "Mean", "Most"]
-    print_table("Columns", headings, map(_row, summary.columns), left=(0, 1))
+    # A column of text has no figures, and is described below the table.
+    listed = [column for column in summary.columns if summary.problem or not column.remark]
+    if listed:
+        print_table("Columns", headings, map(_row, listed), left=(0, 1))
     for column in summary.columns:
         if column.remark and not summary.problem:
             say(f"{column.name}: {column.remark}")

@@ -16,6 +16,7 @@ from mem_bench.sites.keys import SCHEMA_FILE, has_names, inner_tables, json_sche
 from mem_env import InputError, Scenario
 from mem_env.scenario.problems import type_tag
 from mem_env.scenario.schema import ScenarioFile
+from mem_env.timeseries.formats.archives import find_files
 from mem_env.timeseries.formats.decoding import decode_text
 
 SCENARIO_FILE = "site.toml"
@@ -30,20 +31,21 @@ def copy_scenario(scenario: Scenario, folder: Path) -> Path:
     document["name"] = folder.resolve().name or scenario.name
     copies = _point_at_copies(document, scenario.folder)
     if source in mem_data.scenario_files().values():
-        copies |= dict.fromkeys(_credits(), "data/SOURCES.md")
+        copies.update(("data/SOURCES.md", path) for path in _credits())
     _comment(document, ScenarioFile, set())
     texts = {
         SCHEMA_FILE: json_schema(),
         SCENARIO_FILE: f"#:schema ./{SCHEMA_FILE}\n\n{document.as_string()}",
     }
-    if taken := [name for name in [*texts, *copies.values()] if (folder / name).exists()]:
+    if taken := [name for name in [*texts, *copies] if (folder / name).exists()]:
         raise InputError(f"{folder}: already holds {', '.join(taken)}. Choose another folder.")
-    if missing := [str(path) for path in copies if not path.is_file()]:
+    if missing := [str(path) for path in copies.values() if not path.is_file()]:
         raise InputError(f"{source}: series: there is no file {', '.join(missing)}.")
-    (folder / "data" if copies else folder).mkdir(parents=True, exist_ok=True)
-    for path, name in copies.items():
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, path in copies.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         # Unpacked, so that a spreadsheet opens it.
-        opener: Any = gzip.open if path.suffix == ".gz" else open
+        opener: Any = gzip.open if path.suffix == ".gz" != Path(name).suffix else open
         with opener(path, "rb") as original, (folder / name).open("xb") as copy:
             shutil.copyfileobj(original, copy)
     for name, text in texts.items():
@@ -60,18 +62,32 @@ def _credits() -> Iterator[Path]:
     ][:1]
 
 
-def _point_at_copies(document: Any, origin: Path) -> dict[Path, str]:
-    copies: dict[Path, str] = {}
+def _point_at_copies(document: Any, origin: Path) -> dict[str, Path]:
+    """The original of each copy. A pattern becomes the list of the files that it matches."""
+    names: dict[Path, str] = {}
     for tables in [document, *document.get("variants", {}).values()]:
         for entry in tables.get("series", {}).values():
             if "file" not in entry:
                 continue
-            path = (origin / entry["file"].replace("\\", "/")).resolve()
-            name = path.name.removesuffix(".gz")
-            while path not in copies and f"data/{name}".lower() in map(str.lower, copies.values()):
-                name = f"{len(copies)}-{name}"
-            entry["file"] = copies.setdefault(path, f"data/{name}")
-    return copies
+            is_list = isinstance(entry["file"], list)
+            paths: list[Path] = []
+            for written in entry["file"] if is_list else [entry["file"]]:
+                path = (origin / written.replace("\\", "/")).resolve()
+                paths += [path] if path.is_dir() else find_files(path)
+            for path in paths:
+                name = path.name.removesuffix(".gz")
+                while path not in names and f"data/{name}".lower() in map(
+                    str.lower, names.values()
+                ):
+                    name = f"{len(names)}-{name}"
+                names.setdefault(path, f"data/{name}")
+            copied = [names[path] for path in paths]
+            entry["file"] = copied if is_list or len(copied) > 1 else copied[0]
+    return {
+        (name / file.relative_to(path)).as_posix(): file
+        for path, name in names.items()
+        for file in find_files(path)
+    }
 
 
 def _remark(item: Any, text: str, indent: int = 0) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.timeseries import size_limits
+from mem_env.timeseries.raw_table import NoTableError
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -37,27 +38,33 @@ def file_status(path: Path) -> os.stat_result:
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be opened ({error}).") from None
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path}: is a folder or a device. Name a file.")
+        raise InputError(f"{path}: is not a regular file.")
     size_limits.check_bytes(status.st_size, path)
     return status
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzip."""
     try:
-        data = path.read_bytes()
-        if not data.startswith(b"\x1f\x8b"):
-            return data
-        unpacked = io.BytesIO()
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def gunzip(data: bytes, origin: str) -> bytes:
+    """The content, unpacked if it is gzip."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    unpacked = io.BytesIO()
+    try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as packed:
             while block := packed.read(1 << 22):
                 unpacked.write(block)
-                size_limits.check_bytes(unpacked.tell(), path)
-        return unpacked.getvalue()
+                size_limits.check_bytes(unpacked.tell(), origin)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the archive is damaged ({error}). Download it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise InputError(
+            f"{origin}: the archive is damaged ({error}). Download it again."
+        ) from None
+    return unpacked.getvalue()
 
 
 def _legacy_text(data: bytes) -> str:
@@ -92,7 +99,7 @@ def decode(data: bytes, path: object, encoding: str | None = None) -> tuple[str,
     if "\0" in text:
         # Fixed-width exports pad their cells with NUL, but use no other control characters.
         if re.search("[\x01-\x08]", text):
-            raise InputError(f"{path}: holds binary data, not text. Save it as UTF-8 text.")
+            raise NoTableError(f"{path}: holds binary data, not text. Save it as UTF-8 text.")
         text = re.sub("\0+", " ", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,7 +1,6 @@
 """From a file or a DataFrame to a table. A file's content decides its format, not its name."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,17 +8,35 @@ import pyarrow as pa
 
 from mem_env.errors import InputError
 from mem_env.timeseries import size_limits
-from mem_env.timeseries.formats.decoding import decode, read_bytes
+from mem_env.timeseries.formats.decoding import decode
 from mem_env.timeseries.formats.delimited import read_delimited
 from mem_env.timeseries.formats.excel import read_excel
+from mem_env.timeseries.formats.json_records import is_json, read_json
+from mem_env.timeseries.publishers.conventions import with_conventions
 from mem_env.timeseries.publishers.epw import is_epw, read_epw
-from mem_env.timeseries.raw_table import RawTable, unique_names
+from mem_env.timeseries.publishers.nem12 import is_nem12, read_nem12
+from mem_env.timeseries.raw_table import NoTableError, RawTable, unique_names
 
-_FORMATS = "Save it as CSV, TSV, .xlsx, Parquet or EPW."
+_FORMATS = "Save it as CSV, TSV, .xlsx, JSON, Parquet or EPW."
 
 
-def file_table(path: Path, sheet: str | None, encoding: str | None) -> RawTable:
-    data, origin = read_bytes(path), str(path)
+def file_table(data: bytes, origin: str, sheet: str | None, encoding: str | None) -> RawTable:
+    """The table in a file's unpacked content. `origin` names the file in messages."""
+    return with_conventions(_table(data, origin, sheet, encoding))
+
+
+def _text_table(text: str, origin: str) -> RawTable:
+    if not text or text.isspace():
+        raise NoTableError(f"{origin}: is empty.")
+    if text[:1000].lstrip().startswith(("<", "%PDF")):
+        raise NoTableError(f"{origin}: is a web page, XML or PDF, not a table. {_FORMATS}")
+    for recognises, read in ((is_json, read_json), (is_epw, read_epw), (is_nem12, read_nem12)):
+        if recognises(text):
+            return read(text, origin)
+    return read_delimited(text, origin)
+
+
+def _table(data: bytes, origin: str, sheet: str | None, encoding: str | None) -> RawTable:
     if data.startswith(b"PK\x03\x04"):
         return read_excel(data, origin, sheet)
     if data.startswith(b"PAR1"):
@@ -27,13 +44,7 @@ def file_table(path: Path, sheet: str | None, encoding: str | None) -> RawTable:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{origin}: is an old (.xls) or a locked workbook. {_FORMATS}")
     text, used = decode(data, origin, encoding)
-    del data
-    opening = text[:1000].lstrip()
-    if not text or text.isspace():
-        raise InputError(f"{origin}: is empty.")
-    if opening.startswith(("<", "{", "[{", "%PDF")):
-        raise InputError(f"{origin}: is a web page, XML, JSON or PDF, not a table. {_FORMATS}")
-    table = read_epw(text, origin) if is_epw(text) else read_delimited(text, origin)
+    table = _text_table(text, origin)
     if used == "cp1252" and encoding is None and not "".join(table.names).isascii():
         note = (
             f"{origin}: is not UTF-8 and was read as Windows-1252. Confirm with encoding = "

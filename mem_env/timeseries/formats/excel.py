@@ -14,8 +14,10 @@ import pyarrow as pa
 
 from mem_env.errors import InputError, suggest
 from mem_env.timeseries import size_limits
+from mem_env.timeseries.formats.bare_lists import year_of_values
+from mem_env.timeseries.formats.day_sheets import is_day_sheet, read_day_sheets
 from mem_env.timeseries.formats.headings import HEAD_ROWS, NO_TABLE, Row, find_layout
-from mem_env.timeseries.raw_table import RawTable, plain
+from mem_env.timeseries.raw_table import NoTableError, RawTable, plain
 
 
 def _text(value: object) -> str:
@@ -47,9 +49,11 @@ def _rows(sheet: Any, origin: str) -> Iterator[Row]:
 def _read_sheet(sheet: Any, origin: str) -> RawTable | None:
     remaining = _rows(sheet, origin)
     rows = list(islice(remaining, HEAD_ROWS))
+    if is_day_sheet(rows):
+        return read_day_sheets([*rows, *remaining], origin, None)
     layout = find_layout(rows)
     if layout is None:
-        return None
+        return year_of_values([*rows, *remaining], origin, None)
     rows = [*rows[layout.first :], *remaining]
     count = len(rows) - layout.count_footer(reversed(rows))
     footer = [row for row in rows[count:] if any(row)]
@@ -65,6 +69,7 @@ def _read_sheet(sheet: Any, origin: str) -> RawTable | None:
         layout.subheads,
         remarks=(*layout.titles, *footer),
         notes=layout.footer_notes(footer, origin),
+        aliases=layout.aliases,
     )
 
 
@@ -76,13 +81,16 @@ def _read_book(book: Any, origin: str, wanted: str | None) -> RawTable:
     sizes = {}
     for sheet in sheets:
         head = list(islice(_rows(sheet, origin), HEAD_ROWS))
-        if layout := find_layout(head):
+        if is_day_sheet(head):
+            sizes[sheet.title] = 3
+        elif layout := find_layout(head):
             # A cover sheet may hold a date or two.
             sizes[sheet.title] = min(len(head) - layout.first - layout.count_footer(head[::-1]), 3)
     titles = [title for title, size in sizes.items() if size == max(sizes.values())]
+    titles = titles or [sheet.title for sheet in sheets[:1]]  # it may hold values without times
     table = _read_sheet(book[titles[0]], f"{origin}, sheet {titles[0]!r}") if titles else None
     if table is None:
-        raise InputError(f"{origin}: {NO_TABLE}.")
+        raise NoTableError(f"{origin}: {NO_TABLE}.")
     if len(titles) > 1:
         note = (
             f"{origin}: sheets {', '.join(map(repr, titles))} all hold time series, and the first "
@@ -99,10 +107,7 @@ def read_excel(data: bytes, origin: str, sheet: str | None) -> RawTable:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size_limits.check_bytes(sum(entry.file_size for entry in archive.infolist()), origin)
             if "[Content_Types].xml" not in archive.namelist():
-                raise InputError(
-                    f"{origin}: is an archive, not an .xlsx workbook. Unpack it, or save it as "
-                    ".xlsx or CSV."
-                )
+                raise InputError(f"{origin}: is not an .xlsx workbook. Save it as .xlsx or CSV.")
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops.
             warnings.simplefilter("ignore", UserWarning)
@@ -115,5 +120,5 @@ def read_excel(data: bytes, origin: str, sheet: str | None) -> RawTable:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file
         raise InputError(
-            f"{origin}: the workbook cannot be read ({error}). Save it again as .xlsx or CSV."
+            f"{origin}: the archive or workbook cannot be read ({error}). Download it again."
         ) from error

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from mem_env.timeseries.formats.stacked_headings import needs_more_rows, stacked_names
 from mem_env.timeseries.physical_units import parse_unit
 from mem_env.timeseries.raw_table import unique_names
-from mem_env.timeseries.times.spelling import PART_NAMES, TIME_NAME, is_dated
+from mem_env.timeseries.times.spelling import PART_NAMES, TIME_NAME, is_dated, steps_of_a_day
 
 Row = list[str]
 
@@ -30,6 +31,7 @@ class TableLayout:
     time: int  # a column that is filled in each row of data
     dated_rows: int
     named: bool
+    aliases: dict[str, int] = field(default_factory=dict)  # see RawTable
 
     def count_footer(self, rows_from_end: Iterable[Row]) -> int:
         count = 0
@@ -154,9 +156,10 @@ def find_layout(rows: list[Row]) -> TableLayout | None:
     while len(above) > 1 and len(under) < 3 and _is_subhead(rows[above[-1]], rows[above[-2]], time):
         under.insert(0, rows[above.pop()])
     named = bool(above) and len(rows[above[-1]]) > 1
-    names = rows[above.pop()] if named else [""] * width
+    heading = above.pop() if named else -1
+    names = rows[heading] if named else [""] * width
     names = [names[0].lstrip("# "), *names[1:]]
-    return TableLayout(
+    layout = TableLayout(
         names=unique_names(names),
         subheads=[" ".join(_cell(row, i) for row in under).strip() for i in range(len(names))],
         titles=[rows[i] for i in above],
@@ -164,4 +167,41 @@ def find_layout(rows: list[Row]) -> TableLayout | None:
         time=time,
         dated_rows=dated_rows,
         named=named,
+    )
+    over: list[Row] = []
+    for i in reversed(above):
+        if len(over) == 8 or i + 1 not in (*above, heading) or not _is_over(rows[i], names, time):
+            break
+        over.insert(0, rows[i])
+    return _with_stacked_names(layout, [*over, names, *under], len(over)) if named else layout
+
+
+def _is_over(row: Row, names: Row, time: int) -> bool:
+    """Whether a row above the names may be part of the heading."""
+    filled = [i for i, cell in enumerate(row) if cell and i != time]
+    is_as_wide = len(names) - 1 <= len(row) and bool(filled) and filled[-1] < len(names)
+    return is_as_wide and (len(filled) > 1 or not _cell(row, time))
+
+
+def _with_stacked_names(layout: TableLayout, rows: list[Row], main: int) -> TableLayout:
+    """With names from all `rows` of the heading, where the main one is not enough."""
+    time = layout.time
+    width = len(layout.names)
+    if len(rows) == 1 or time >= width or steps_of_a_day(rows[main]):
+        return layout
+    rows = [[_cell(row, i) for i in range(width)] for row in rows]
+    needed = needs_more_rows(rows[main], rows[max(main - 1, 0)], time)
+    stacked = stacked_names(rows, time) if needed else None
+    if stacked is None:
+        return layout
+    names, subheads = stacked
+    for i, name in enumerate(rows[main]):
+        if i == time or (TIME_NAME.search(name) and rows[main].count(name) == 1):
+            names[i] = name or next((row[i] for row in rows[::-1] if row[i]), "")
+            subheads[i] = layout.subheads[i]
+    return replace(
+        layout,
+        names=unique_names(names),
+        subheads=[new or old for new, old in zip(subheads, layout.subheads, strict=True)],
+        aliases={name: i for i, name in enumerate(layout.names)},
     )

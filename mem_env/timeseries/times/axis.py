@@ -4,13 +4,16 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from mem_env.errors import InputError, suggest
+from mem_env.errors import InputError
 from mem_env.timeseries import size_limits
-from mem_env.timeseries.formats.headings import NO_TABLE, NUMBER
+from mem_env.timeseries.formats.headings import NO_TABLE
 from mem_env.timeseries.intervals import DAY, HOUR, spell
-from mem_env.timeseries.raw_table import RawTable, distinct, matches, plain
+from mem_env.timeseries.raw_table import RawTable
 from mem_env.timeseries.read_settings import ReadSettings
+from mem_env.timeseries.times.interval_ends import marks_ends
 from mem_env.timeseries.times.placement import Placement, Placer
+from mem_env.timeseries.times.selection import advice_on_kinds, one_run_of_blocks, rows_where
+from mem_env.timeseries.times.session_logs import refuse_session_log
 from mem_env.timeseries.times.time_columns import (
     RowTimes,
     date_column,
@@ -25,25 +28,40 @@ _ROWS_FOR_A_STEP = 6
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
+    """For a cumulative column, each interval begins at the moment at which its row was read."""
+
     table: RawTable
     time_columns: frozenset[int]
     edges: np.ndarray  # seconds since 1970: UTC, or the file's clock where `zone` is None
     rows: np.ndarray  # each interval's row in the table, or -1 where it has none
     zone: str | None
     typical_offset: int | None  # see Intervals.on_calendar; None for a dated series
+    has_true_dates: bool
+    ending: bool  # the stamps mark the ends of intervals
     notes: tuple[str, ...]
+
+
+def prepared(table: RawTable, settings: ReadSettings, notes: list[str]) -> tuple[RawTable, int]:
+    """The table with one row for each interval of the chosen series, and its column of dates."""
+    column = date_column(table, settings)
+    table, where = one_run_of_blocks(table, column, settings.where or {}, notes)
+    table = with_a_row_per_step(rows_of_data(table, column))
+    column = date_column(table, settings)
+    table = rows_where(table, where, notes)
+    if not len(table):
+        raise InputError(f"{table.origin}: {NO_TABLE}.")
+    return table, column
 
 
 def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
     notes = list(table.notes)
-    table = with_a_row_per_step(table)
-    column = date_column(table, settings)
-    table = _selected(rows_of_data(table, column), settings)
-    if not len(table):
-        raise InputError(f"{table.origin}: {NO_TABLE}.")
+    table, column = prepared(table, settings, notes)
     clock = read_clock(table, column, settings, notes)
+    if not settings.cumulative:
+        refuse_session_log(table, column, clock.stamps)
     if np.sign(np.diff(clock.stamps.wall)).sum() < 0:
         table, clock = _reversed(table, clock)
+    clock = replace(clock, ending=marks_ends(table, clock, settings, notes))
     placed = Placer(table, clock, notes).place(settings.timezone)
 
     rows = np.flatnonzero(~placed.skipped)
@@ -53,27 +71,28 @@ def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
     stated = None if clock.stamps.length is None else clock.stamps.length[rows]
     if len(rows) < 2 and (stated is None or not len(rows) or stated[0] <= 0):
         raise InputError(f"{table.origin}: needs at least two rows of data to tell its time step.")
-    if clock.ending:
-        lengths = _lengths(-times[::-1], None)[::-1]
-        times = times - lengths
+    if settings.cumulative:
+        if stated is not None or clock.numbered:
+            # The total in a row for a whole interval is the one at its end.
+            times = times + _lengths(times, stated)
+        edges = np.append(times, times[-1] + 1)
+    elif clock.ending:
+        lengths = _lengths(-times[::-1], None, oldest=-1)[::-1]
+        edges, rows = _with_gaps(table, times - lengths, lengths, rows)
     else:
-        lengths = _lengths(times, stated)
-    edges, rows = _with_gaps(table, times, lengths, rows)
+        edges, rows = _with_gaps(table, times, _lengths(times, stated), rows)
 
-    typical = clock.typical or settings.typical_year
-    offset = placed.standard_offset if typical else None
-    return TimeAxis(table, clock.all_columns, edges, rows, placed.zone, offset, tuple(notes))
-
-
-def _selected(table: RawTable, settings: ReadSettings) -> RawTable:
-    for name, wanted in (settings.where or {}).items():
-        texts, codes = distinct(table.text(table.find(name)))
-        keep = np.array([plain(text) == plain(str(wanted)) for text in texts], bool)
-        if not keep.any():
-            hint = suggest(str(wanted), texts[:1000])
-            raise InputError(f"{table.origin}: no row has {wanted!r} in column {name!r}. {hint}")
-        table = table.take(np.flatnonzero(keep[codes]))
-    return table
+    return TimeAxis(
+        table=table,
+        time_columns=clock.all_columns,
+        edges=edges,
+        rows=rows,
+        zone=placed.zone,
+        typical_offset=placed.standard_offset if clock.typical or settings.typical_year else None,
+        has_true_dates=not clock.typical,
+        ending=clock.ending,
+        notes=tuple(notes),
+    )
 
 
 def _reversed(table: RawTable, clock: RowTimes) -> tuple[RawTable, RowTimes]:
@@ -90,7 +109,8 @@ def _without_copies(
     again = np.flatnonzero(np.diff(placed.times[rows]) == 0) + 1
     if not len(again):
         return rows
-    earlier, later = table.take(rows[again - 1]), table.take(rows[again])
+    earlier = table.take(rows[again - 1])
+    later = table.take(rows[again])
     differing = {}
     for column in sorted(set(range(len(table.names))) - set(clock.columns)):
         differs = np.array(earlier.text(column)) != np.array(later.text(column))
@@ -105,15 +125,9 @@ def _without_copies(
 
     advice = "Remove one, or keep one kind of row with where = { column = value }."
     if len(again) > len(rows) / 4:
-        for column in differing.keys() - clock.all_columns:
-            cells = table.text(column)
-            kinds = distinct(cells)[0]
-            if len(kinds) <= 100 and (len(kinds) <= 3 or not matches(cells, NUMBER).any()):
-                raise InputError(
-                    f"{both}: it holds a series for each {table.names[column]!r} "
-                    f"({', '.join(kinds[:20])}). Choose one with "
-                    f'where = {{ "{table.names[column]}" = "{kinds[0]}" }}.'
-                )
+        others = sorted(differing.keys() - clock.all_columns)
+        if kinds := advice_on_kinds(table, others, rows, placed.times[rows]):
+            raise InputError(f"{both}: {kinds}")
         if not clock.stamps.seconds.any():
             advice = 'Found no time of day: put it beside the date, in a column named "time".'
     else:
@@ -124,8 +138,11 @@ def _without_copies(
     raise InputError(f"{both}, with different values ({len(again)} duplicate time(s)). {advice}")
 
 
-def _lengths(starts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
-    """Each row's length: up to the next row, unless rows are missing between them."""
+def _lengths(starts: np.ndarray, stated: np.ndarray | None, oldest: int = 0) -> np.ndarray:
+    """Each row's length: up to the next row, unless rows are missing between them.
+
+    `oldest` is -1 where time runs backwards, as it does for stamps that mark ends.
+    """
     distances = np.diff(starts)
     if not len(distances):
         assert stated is not None
@@ -134,8 +151,12 @@ def _lengths(starts: np.ndarray, stated: np.ndarray | None) -> np.ndarray:
     counts = np.diff(firsts, append=len(distances))
     usual = np.sort(distances)[(len(distances) - 1) // 2]
     steady = (counts >= _ROWS_FOR_A_STEP) | (distances[firsts] == usual)
-    for end in (0, -1):  # a file may begin or end shortly after a change between common steps
-        steady[end] |= counts[end] >= 2 and distances[firsts[end]] in (300, 900, 1800, HOUR)
+    # A file may begin or end shortly after a change between common steps. Steps get shorter over
+    # the years, so a longer one at the newest end is a few missing rows.
+    for end in (0, -1):
+        distance = distances[firsts[end]]
+        is_common = distance in (300, 900, 1800, HOUR) and (end == oldest or distance < usual)
+        steady[end] |= counts[end] >= 2 and is_common
     # The step in force is that of the latest steady run, and at the beginning that of the first.
     latest = np.maximum.accumulate(np.where(steady, np.arange(len(steady)), steady.argmax()))
     steps = np.repeat(distances[firsts][latest], counts)

@@ -6,17 +6,23 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from mem_env.errors import InputError
 from mem_env.timeseries.intervals import DAY
 from mem_env.timeseries.raw_table import RawTable, distinct
 from mem_env.timeseries.times.spelling import month_number
 
-FIRST_YEAR, LAST_YEAR = 1900, 2199
+FIRST_YEAR = 1900
+LAST_YEAR = 2199
 NOT_A_DATE = (
     f"is not a date from {FIRST_YEAR} to {LAST_YEAR}. Write times such as 2024-01-31 13:00, or "
     "name another column with time_column."
 )
 _EPOCH = date(1970, 1, 1).toordinal()
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class DateOrderError(InputError):
+    """The dates read both with the day and with the month first."""
 
 
 def _parts(text: str, order: str) -> tuple[int | None, int, int]:
@@ -42,7 +48,8 @@ def _parts(text: str, order: str) -> tuple[int | None, int, int]:
 
 def _day_numbers(texts: list[str], order: str) -> tuple[np.ndarray, bool]:
     """Days since 1970, NaN for what is no date, and whether the dates have no year."""
-    days, yearless = np.full(len(texts), np.nan), []
+    days = np.full(len(texts), np.nan)
+    yearless = []
     for i, text in enumerate(texts):
         try:
             year, month, day = _parts(text, order)
@@ -108,7 +115,7 @@ def read_dates(
             notes.append(str(table.refuse(0, column, f"{doubt} {advice}")))
         else:
             advice = 'Set date_order = "dmy" (day first) or "mdy" (month first).'
-            raise table.refuse(0, column, f"{doubt} {advice}")
+            raise DateOrderError(str(table.refuse(0, column, f"{doubt} {advice}")))
     days, yearless = readings[best]
     return days.astype(np.int64)[codes] * DAY, yearless
 

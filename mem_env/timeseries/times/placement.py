@@ -8,10 +8,11 @@ import numpy as np
 
 from mem_env.timeseries.formats.headings import NUMBER
 from mem_env.timeseries.intervals import DAY, HOUR
+from mem_env.timeseries.publishers.conventions import publisher_zone
 from mem_env.timeseries.raw_table import RawTable, matches
 from mem_env.timeseries.read_settings import parse_zone
 from mem_env.timeseries.times.daylight import Fit, fit, offsets, standard_offset
-from mem_env.timeseries.times.stated_zone import publisher_zone, stated_zone
+from mem_env.timeseries.times.stated_zone import listed_zone, stated_zone
 from mem_env.timeseries.times.time_columns import RowTimes
 
 # Europe changes its clocks at one instant, so the hour at which a file does tells its zone.
@@ -39,7 +40,9 @@ class Placer:
     """Places the rows of one table, oldest first, and notes each assumption."""
 
     def __init__(self, table: RawTable, clock: RowTimes, notes: list[str]) -> None:
-        self.table, self.clock, self.notes = table, clock, notes
+        self.table = table
+        self.clock = clock
+        self.notes = notes
         self.wall = clock.stamps.wall
 
     def place(self, setting: str | None) -> Placement:
@@ -49,11 +52,16 @@ class Placer:
         if written is not None and not np.isnan(written).any():
             return self._by_offsets(written, given, stated.zone if stated else None)
         if stated is None:
-            return self._in_zone(given) if given else self._unstated()
+            listed = listed_zone(self.table)
+            if given and listed and not self._fit(given).equals(self._fit(listed)):
+                self._note(f"names the zone {listed}, but {_setting(given)} was used. Check it.")
+            zone = given or listed
+            return self._in_zone(zone) if zone else self._unstated()
         if given is None:
             return self._in_zone(stated.zone, stated.winter_name)
 
-        own, asked = self._fit(stated.zone), self._fit(given)
+        own = self._fit(stated.zone)
+        asked = self._fit(given)
         same_winter = self._standard(given) == self._standard(stated.zone)
         if (stated.winter_name and same_winter) or asked.clashes < own.clashes:
             return self._in_zone(given)
@@ -111,13 +119,53 @@ class Placer:
             return min(found, old, key=lambda each: (self._faults(each), not each.jumps))
         return found
 
+    def _step(self) -> float:
+        return float(np.median(np.diff(np.sort(self.wall)))) if len(self.wall) > 1 else 0.0
+
+    def _fill_a_hole(self, found: Fit, impossible: np.ndarray) -> bool:
+        """Whether rows in the skipped hour are the next hour's, labelled by the old clock."""
+        is_taken = np.isin(found.utc[impossible], found.utc[~found.skipped]).any()
+        return self._step() <= HOUR and not is_taken
+
+    def _runs_through_spring(self, found: Fit, impossible: np.ndarray) -> bool:
+        """Whether the skipped hours are as full as any other, and not an odd row or padding."""
+        kept = ~found.skipped
+        steps = np.diff(found.utc[kept])
+        springs = ((np.diff(self.wall[kept]) > steps) & (steps <= HOUR)).sum()
+        if len(impossible) <= springs * HOUR / max(self._step(), 1) / 2:
+            return False
+        around = np.clip([impossible[0] - 1, impossible[-1] + 1], 0, len(self.wall) - 1)
+        for column in set(range(len(self.table.names))) - self.clock.all_columns:
+            cells = self.table.take(np.append(around, impossible)).text(column)
+            zero = matches(cells, r"^0([.,]0*)?$")
+            if (
+                zero[2:].all()
+                and not zero[:2].any()
+                and self._is_rarely_zero(column, len(impossible))
+            ):
+                return False
+        return True
+
+    def _is_rarely_zero(self, column: int, padding: int) -> bool:
+        zeros = matches(self.table.text(column), r"^0([.,]0*)?$").sum()
+        return bool(zeros - padding <= len(self.wall) / 100)
+
     def _in_zone(self, zone: tzinfo, winter_name: str | None = None) -> Placement:
         winter = _fixed(self._standard(zone))
         if self.clock.typical:
             return self._placed(winter)
         found = self._fit(zone)
         impossible = self._with_values(found.skipped)
-        if len(impossible) and not found.repeats:
+        if len(impossible) and self._fill_a_hole(found, impossible):
+            self._note(
+                f"{self.table.place(impossible[0])} has a time that {zone} skips for daylight "
+                "saving, and the hour after it has no row, so it was read as that hour."
+            )
+            skipped = found.skipped.copy()
+            skipped[impossible] = False
+            found = replace(found, skipped=skipped)
+            impossible = impossible[:0]
+        if len(impossible) and not found.repeats and self._runs_through_spring(found, impossible):
             if winter_name is None:
                 self._note(
                     f"{self.table.place(impossible[0])} has a value at a time that {zone} skips "

@@ -20,20 +20,31 @@ DATE = "|".join(
         r"\d\d?\.\d\d?\.",
     ]
 )
-WEEKDAY = rf"(?:(?:{_WORD}|[A-Z][a-z])\.?,? +)??"
+# A word in any script, such as "ma", "keskiviikko", "segunda-feira" or "среда".
+_LETTER = r"[^\x00-\x40\x5b-\x60\x7b-\xbf]"
+_DAY_NAME = rf"{_LETTER}{{1,16}}(?:[-'’]{_LETTER}{{1,8}})?"
+WEEKDAY = rf"(?:{_DAY_NAME}\.?,? +)??"
 UNTIL = r"\s*(?:[-–—/]|to|bis)\s*"
-_DATED = re.compile(rf"{WEEKDAY}(?P<date>{DATE})(?:[T\s_,:].*|\d\d(?:\d\d){{0,2}}|Z)?", re.S)
+_DATED = re.compile(rf"{WEEKDAY}(?P<date>{DATE})(?:[T\s_,:(].*|\. .*|\d\d(?:\d\d){{0,2}}|Z)?", re.S)
 
 TIME_NAME = re.compile(
     r"date|datum|dato|fecha|time|zeit|tijd|tid\b|hour(?!ly)|stunde|heure|hora|period|interval"
     r"|^(mtu|utc|start|from|von|beginn?|epoch)\b|^(day|tag|ts|t)$",
     re.IGNORECASE,
 )
+END_NAME = re.compile(
+    r"(?i:(?<![a-z])(end(e|ing|time|date|zeit)?|bis|to|until|he|fin|eind(e|tijd)?|slut|stop)(?![a-z]))"
+    r"|[a-z]End"
+)
+ASIDE_NAME = re.compile(
+    r"publish|creat|updat|issue|modifi|download|generated|exported|printed|erstellt|emisi",
+    re.IGNORECASE,
+)
 PART_NAMES = {
     part: re.compile(rf"({names})$", re.IGNORECASE)
     for part, names in {
         "year": "year|yr|yyyy|jahr",
-        "month": "month|mo|mon|monat",
+        "month": "month|mo|mon|monat|mm",
         "day": "day|dy|dd|tag",
         "minute": "minutes?|min",
     }.items()
@@ -73,6 +84,42 @@ class TimeOfDay(NamedTuple):
     length: int  # 0 unless an interval is written
 
 
+class DaySteps(NamedTuple):
+    name: str  # for a column of the labels
+    labels: dict[int, str]  # each step's time of day or number, by its place in the heading
+
+
+def steps_of_a_day(heading: list[str]) -> DaySteps | None:
+    """The cells of a heading that divide a day: times, or numbers such as 1, H1 or H1Q1."""
+    cells = {i: cell.partition(" #")[0] for i, cell in enumerate(heading)}
+    times = {i: cell for i, cell in cells.items() if re.match(r"\d\d?:\d\d", cell)}
+    if (len(times) >= 23 and not heading[0][:1].isdigit()) or len(times) >= 24:
+        times[max(times)] = re.sub(r"^0?0:00(:00)?$", "24:00", times[max(times)])
+        return DaySteps("time of day", times)
+    numbers = {}
+    for i, cell in cells.items():
+        if match := re.fullmatch(
+            r"(?i)(?:h[erh]?|hour|hora|stunde)? ?([0-9]{1,3})h?(?:Q([1-4]))?", cell
+        ):
+            numbers[i] = 4 * (int(match[1]) - 1) + int(match[2]) if match[2] else int(match[1])
+    count = len(numbers)
+    if list(numbers.values()) not in (list(range(1, count + 1)), list(range(24))):
+        return None
+    for name, per_hour in (("hour", 1), ("half-hour", 2), ("quarter-hour", 4)):
+        if count / per_hour in (23, 24, 25):
+            return DaySteps(name, {i: str(number) for i, number in numbers.items()})
+    return None
+
+
+def _without_weekday(text: str) -> str:
+    """The time of day in "(Mon) 13:00" or "klo 13.00"."""
+    match = re.match(rf"[. ]*\(?({_DAY_NAME})\)?[.,]?(?: +|$)", text)
+    # These say which half of the day it is, or the zone.
+    if match is None or re.search("[午오]|^[AP]M$", match[1]) or match[1].upper() in ABBREVIATIONS:
+        return text.removeprefix(". ")
+    return text[match.end() :]
+
+
 def month_number(word: str) -> int:
     """The month that a word names in a common European language, or 0."""
     known = (word.lower().startswith(tuple(names.split())) for names in _MONTHS)
@@ -89,7 +136,7 @@ def is_dated(cell: str) -> bool:
 
 def time_of_day(text: str, ranged: bool) -> TimeOfDay | None:
     """Read "13:00", "1 PM", "13:00+01:00" or, if `ranged`, "13 - 14". An empty text is midnight."""
-    text = " ".join(text.split()).lstrip("T_,:- ")
+    text = _without_weekday(" ".join(text.split()).lstrip(", ")).lstrip("T_,:- ")
     if ranged and len(ends := re.split(UNTIL, text)) == 2:
         start, end = (time_of_day(part, ranged=False) for part in ends)
         if start is None or end is None:

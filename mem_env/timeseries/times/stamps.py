@@ -15,6 +15,8 @@ from mem_env.timeseries.times.spelling import DATE, UNTIL, WEEKDAY, is_dated, ti
 _STAMP = rf"(?s)^{WEEKDAY}(?P<date>{DATE})(?P<time>.*)$"
 _INTERVAL = rf"^(?P<start>.{{8,}}?){UNTIL}(?P<end>(?:\d{{4}}|\d\d?)[-./]\d\d?[-./]\d\d.*)$"
 _EXCEL_DAYS_TO_1970 = 25569
+# The number of steps in a year, and the days of that year.
+STEPS_IN_A_YEAR = {days * n: days for days in (365, 366) for n in (24, 48, 96, 144, 288, 1440)}
 
 
 @dataclass(frozen=True)
@@ -117,13 +119,13 @@ def _from_numbers(table: RawTable, column: int, cells: pa.Array) -> Stamps:
     cells = pc.replace_substring(cells, ",", ".")
     numeric = pc.match_substring_regex(cells, r"^\d+(\.\d*)?(e\+?\d\d?)?$")
     numbers = pc.if_else(numeric, cells, "nan").cast(pa.float64()).to_numpy()
-    first, count = numbers[0], len(numbers)
-    if first in (0, 1) and np.array_equal(numbers, first + np.arange(count)):
-        for days, year in ((365, "2001"), (366, "2004")):
-            if count / days in (24, 48, 96):
-                start = np.datetime64(year, "s").astype(int)
-                seconds = start + np.arange(count) * (days * DAY // count)
-                return replace(_from_seconds(table, column, seconds, False), yearless=True)
+    first = numbers[0]
+    count = len(numbers)
+    is_counted = first in (0, 1) and np.array_equal(numbers, first + np.arange(count))
+    if is_counted and (days := STEPS_IN_A_YEAR.get(count)):
+        start = np.datetime64("2001" if days == 365 else "2004", "s").astype(int)
+        seconds = start + np.arange(count) * (days * DAY // count)
+        return replace(_from_seconds(table, column, seconds, False), yearless=True)
     if 30_000 < first < 70_000:
         # Day numbers are often saved with five decimals, which is no better than a second.
         minutes = np.round((numbers - _EXCEL_DAYS_TO_1970) * 1440)

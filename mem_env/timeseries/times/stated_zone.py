@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 
 from mem_env.errors import InputError
 from mem_env.timeseries.intervals import HOUR
-from mem_env.timeseries.raw_table import RawTable, plain
+from mem_env.timeseries.raw_table import RawTable, distinct, plain
 from mem_env.timeseries.read_settings import parse_zone
 from mem_env.timeseries.times.spelling import ABBREVIATIONS
 
+_ZONE_NAME = r"(.*\.)?(timezone(name|id)?|tz|zeitzone|tijdzone|fuseauhoraire|utcoffset)"
 # Zone: the names of its winter time, and names that imply daylight saving.
 _REGIONS = {
     "Europe/Berlin": ("CET MEZ", "CEST MESZ"),
@@ -23,18 +24,6 @@ _REGIONS = {
     "America/Los_Angeles": ("", "PDT PPT"),
     "Australia/Sydney": ("", "AEDT"),
 }
-# Searched in the remarks, each of which ends in a line break, followed by the column names.
-_PUBLISHERS = (
-    (r"originalaufl|berechnete aufl|(original|calculated) resolutions", "SMARD", "Europe/Berlin"),
-    (r"elspot prices in|nord ?pool.*\n", "Nord Pool", "Europe/Berlin"),
-    (
-        r"settlement.?date.*settlement.?period|settlement.?period.*settlement.?date",
-        "Elexon",
-        "Europe/London",
-    ),
-    (r"pvgis.*\n|^time .*h_sun t2m", "PVGIS", "UTC"),
-    (r"hourdk|timedk", "Energi Data Service", "Europe/Copenhagen"),
-)
 
 
 @dataclass(frozen=True)
@@ -87,10 +76,16 @@ def stated_zone(table: RawTable, columns: tuple[int, ...]) -> StatedZone | None:
     return None
 
 
-def publisher_zone(table: RawTable) -> tuple[str, tzinfo] | None:
-    """A publisher whose files these are by their wording, and the zone of its clock."""
-    words = "\n".join(" ".join(row) for row in (*table.remarks, table.names))
-    for pattern, publisher, zone in _PUBLISHERS:
-        if re.search(pattern, words, re.IGNORECASE):
-            return publisher, parse_zone(zone)
-    return None
+def listed_zone(table: RawTable) -> tzinfo | None:
+    """From the format, a column of zones or a field of metadata, which may be the site's zone."""
+    if table.zone:
+        return parse_zone(table.zone)
+    texts = table.facts(_ZONE_NAME)
+    for column, name in enumerate(table.names):
+        if re.fullmatch(_ZONE_NAME, plain(name)):
+            kinds = [kind for kind in distinct(table.text(column))[0] if kind]
+            # Two names are one zone's winter and summer time.
+            if len(kinds) == 1 or (len(kinds) == 2 and set(kinds) <= ABBREVIATIONS.keys()):
+                texts.insert(0, " ".join(kinds))
+    found = (_zone_in(re.sub(r"^(?=[-+]\d\d:?\d\d$)", "UTC", text)) for text in texts)
+    return next((each.zone for each in found if each), None)

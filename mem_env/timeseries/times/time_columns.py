@@ -14,13 +14,18 @@ from mem_env.timeseries.intervals import DAY, HOUR
 from mem_env.timeseries.raw_table import RawTable, matches
 from mem_env.timeseries.read_settings import ReadSettings
 from mem_env.timeseries.times.dates import has_months_of_several_years, in_nominal_year
-from mem_env.timeseries.times.spelling import PART_NAMES, TIME_NAME, is_dated
+from mem_env.timeseries.times.spelling import (
+    ASIDE_NAME,
+    END_NAME,
+    PART_NAMES,
+    TIME_NAME,
+    is_dated,
+    steps_of_a_day,
+)
 from mem_env.timeseries.times.stamps import Stamps, from_text, read_stamps, with_times
 
-_END_NAME = re.compile(r"(?i:(?<![a-z])(end(e|ing|time|date)?|bis|to|until|he)(?![a-z]))|[a-z]End")
-_ASIDE_NAME = re.compile(r"publish|creat|updat|issue|modifi|download", re.IGNORECASE)
 _HOUR_NAME = re.compile(
-    r"(?<![a-z])(hours?|hr|he|stunde|heure|hora|uur|ora)(?![a-z])|hourend", re.I
+    r"(?<![a-z])(hours?|hr|he|^hh$|stunde|heure|hora|uur|ora)(?![a-z])|hourend", re.I
 )
 _PERIOD_NAME = re.compile(r"period|interval|quarter|viertelstunde|^(sp|isp|ptu|mtu|slot)$", re.I)
 
@@ -31,8 +36,8 @@ class RowTimes:
     columns: tuple[int, ...]  # those that the stamps come from, the date first
     all_columns: frozenset[int]  # every column of times
     numbered: bool  # periods count the time elapsed since midnight
-    ending: bool
     typical: bool
+    ending: bool = False  # the stamps mark the ends of intervals
 
 
 def _sample(table: RawTable, column: int) -> list[str]:
@@ -49,8 +54,8 @@ def _dated_columns(table: RawTable) -> list[int]:
             ranks[column] = (
                 # Hours such as 01-02 and meter numbers such as 20101234 also read as dates.
                 not re.search(r"\d\D+\d+\D", dated[0]) and not TIME_NAME.search(name),
-                bool(_ASIDE_NAME.search(name)),
-                bool(_END_NAME.search(name)),
+                bool(ASIDE_NAME.search(name)),
+                bool(END_NAME.search(name)),
                 not any(re.search(r"\d:\d\d", cell) for cell in dated) or len(set(dated)) == 1,
                 not ("utc" in name.lower() or re.search(r":[\d.]+(Z|[-+]\d\d:?\d\d)$", dated[0])),
             )
@@ -69,6 +74,8 @@ def _part_columns(table: RawTable) -> dict[str, int]:
 def date_column(table: RawTable, settings: ReadSettings) -> int:
     if settings.time_column is not None:
         return table.find(settings.time_column)
+    if table.time_column is not None:
+        return table.time_column
     parts = _part_columns(table)
     found = _dated_columns(table)
     found += [parts["day"]] if {"month", "day"} <= parts.keys() else []
@@ -93,21 +100,37 @@ def rows_of_data(table: RawTable, column: int) -> RawTable:
     return table.take(np.delete(np.arange(len(table)), odd[~is_data]))
 
 
+def _has_times_in_rows(table: RawTable) -> bool:
+    dated = _dated_columns(table)
+    if not dated or _time_of_day_columns(table, dated):
+        return True
+    return any(
+        re.search(r"\d:\d\d", cell) and " 00:00" not in cell for cell in _sample(table, dated[0])
+    )
+
+
+def columns_of_times(table: RawTable, column: int) -> list[int]:
+    """The column of dates, and those that may complete it."""
+    return [column, *_time_of_day_columns(table, [column])]
+
+
 def with_a_row_per_step(table: RawTable) -> RawTable:
     """Unfold a meter's table that has a row for each day and a column for each time of day."""
-    steps = [i for i, name in enumerate(table.names) if re.match(r"\d\d?:\d\d", name)]
-    if len(steps) < 24:
+    found = steps_of_a_day(table.names)
+    # With a time in each row, columns numbered 1 to 24 are as many meters.
+    if found is None or (found.name != "time of day" and _has_times_in_rows(table)):
         return table
-    times = [table.names[i].partition(" #")[0] for i in steps]
-    times[-1] = re.sub(r"^0?0:00(:00)?$", "24:00", times[-1])
+    steps = list(found.labels)
+    times = list(found.labels.values())
     day, step = np.divmod(np.arange(len(table) * len(steps)), len(steps))
     values = pa.concat_arrays([table.text(i) for i in steps]).take(step * len(table) + day)
     kept = [i for i, name in enumerate(table.names) if i not in steps]
     return replace(
         table,
-        names=[*(table.names[i] for i in kept), "time of day", "value"],
+        names=[*(table.names[i] for i in kept), found.name, "value"],
         columns=[*(table.columns[i].take(day) for i in kept), pa.array(times).take(step), values],
         lines=table.lines[day],
+        aliases={},
         subheads=[*(table.subheads[i] for i in kept), "", table.subheads[steps[0]]],
     )
 
@@ -125,13 +148,13 @@ def _time_of_day_columns(table: RawTable, dated: list[int]) -> list[int]:
     ranks = {}
     for column, name in enumerate(table.names):
         sample = _sample(table, column)
-        if column == dated[0] or not sample or _ASIDE_NAME.search(name):
+        if column == dated[0] or not sample or ASIDE_NAME.search(name):
             continue
         named = _HOUR_NAME.search(name) or _PERIOD_NAME.search(name)
         if re.match(r"\d\d?(:\d\d|\s*[-–]\s*\d\d?$|h\d*$|\s*[AaPp][Mm]$)", sample[0]) or (
             TIME_NAME.search(name) and re.fullmatch(r"[0-2]\d\.?[0-5]\d", sample[0])
         ):
-            ranks[column] = 1 if _END_NAME.search(name) else 0
+            ranks[column] = 1 if END_NAME.search(name) else 0
         elif (named or re.fullmatch(r"(?i)time|(uhr)?zeit", name)) and re.fullmatch(
             r"[A-Za-z]{0,2} ?\d{1,3}([.,]0*)?", sample[0]
         ):
@@ -140,12 +163,15 @@ def _time_of_day_columns(table: RawTable, dated: list[int]) -> list[int]:
 
 
 def _period_length(table: RawTable, column: int, periods: np.ndarray, midnight: np.ndarray) -> int:
-    name, highest = table.names[column], int(periods.max())
+    name = table.names[column]
+    highest = int(periods.max())
     for per_day in (24, 48, 96, 144, 288):
         if per_day * 23 // 24 <= highest <= per_day * 25 // 24 and len(np.unique(midnight)) > 1:
             return DAY // per_day
     if "settlement" in name.lower() and highest <= 50:
         return HOUR // 2
+    if name in ("half-hour", "quarter-hour"):
+        return HOUR // 2 if name == "half-hour" else HOUR // 4
     if _HOUR_NAME.search(name) and not re.search("(?i)half|quarter", name) and highest <= 25:
         return HOUR
     if highest in (24, 48, 96, 144, 288):
@@ -192,7 +218,8 @@ def _carried_down(table: RawTable, column: int) -> RawTable:
 
 
 def read_clock(table: RawTable, column: int, settings: ReadSettings, notes: list[str]) -> RowTimes:
-    order, parts = settings.date_order, _part_columns(table)
+    order = settings.date_order
+    parts = _part_columns(table)
     dated = [column, *(other for other in _dated_columns(table) if other != column)]
     times = _time_of_day_columns(table, dated)
     sample = _sample(table, column)
@@ -208,7 +235,8 @@ def read_clock(table: RawTable, column: int, settings: ReadSettings, notes: list
             table = _carried_down(table, column)
         stamps = read_stamps(table, column, order, notes)
 
-    used, numbered = [column], False
+    used = [column]
+    numbered = False
     # Where each row has a date of its own, "Operating hours" is a value like any other.
     is_daily = len(pd.unique(stamps.midnight)) == len(table) > 2
     if times and not stamps.seconds.any() and not is_daily:
@@ -216,8 +244,8 @@ def read_clock(table: RawTable, column: int, settings: ReadSettings, notes: list
         used.append(times[0])
     else:
         times = [other for other in times if ":" in _sample(table, other)[0]]
-    ends = [other for other in dated[1:] if _END_NAME.search(table.names[other])]
-    if ends and len(used) == 1 and not _END_NAME.search(table.names[column]):
+    ends = [other for other in dated[1:] if END_NAME.search(table.names[other])]
+    if ends and len(used) == 1 and not END_NAME.search(table.names[column]):
         try:
             stamps = stamps.until(read_stamps(table, ends[0], order, []))
         except InputError:  # the starts alone tell the intervals
@@ -242,29 +270,5 @@ def read_clock(table: RawTable, column: int, settings: ReadSettings, notes: list
                 "typical year. Confirm with typical_year = true, or set it to false."
             )
 
-    ending = (
-        not numbered and stamps.length is None and _marks_ends(table, used, stamps, settings, notes)
-    )
     every = frozenset([*dated, *times, *(parts.values() if len(parts) > 1 else ())])
-    return RowTimes(stamps, tuple(used), every, numbered, ending, typical)
-
-
-def _marks_ends(
-    table: RawTable, used: list[int], stamps: Stamps, settings: ReadSettings, notes: list[str]
-) -> bool:
-    if settings.stamp is not None:
-        return settings.stamp == "end"
-    name, seconds = table.names[used[-1]], stamps.seconds
-    if _END_NAME.search(name) or ((seconds == DAY).any() and not (seconds == 0).any()):
-        return True
-    if stamps.utc_offset is not None or "utc" in name.lower() or len(seconds) < 24:
-        return False
-    wall = stamps.wall
-    first, last = wall.min(), wall.max()
-    if last % DAY == 0 and 0 < first % DAY == abs(wall[1] - wall[0]) <= HOUR:
-        notes.append(
-            f"{table.origin}: the times begin one step after midnight and end at midnight, so each "
-            'was read as the end of its interval. Confirm with stamp = "end", or set "start".'
-        )
-        return True
-    return False
+    return RowTimes(stamps, tuple(used), every, numbered, typical)
