@@ -69,7 +69,11 @@ def _amounts(times: np.ndarray, readings: np.ndarray, label: str, notes: list[st
     amounts = np.diff(peaks)
     after = readings[breaks + 1]
     from_zero = resets[breaks] & (after >= 0) & (after <= 3 * large)
-    amounts[breaks] = np.where(from_zero, after, np.nan)
+    # A register with all its digits used rolls over, and counted up to that point too.
+    before = np.maximum(readings[breaks], 1)
+    to_full = 10 ** np.ceil(np.log10(before)) - before
+    rolls_over = (to_full <= 3 * large) & (before > _LEAP**3 * large)
+    amounts[breaks] = np.where(from_zero, after + to_full * rolls_over, np.nan)
     if dips.any():
         notes.append(
             f"{label}: falls slightly {dips.sum()} time(s), first at {spell(times[1:][dips][0])}. "

@@ -78,7 +78,8 @@ class Intervals:
             return int(month.astype("datetime64[s]").astype(np.int64)) - utc_offset
 
         origin = month_of(self.edges[0])
-        edges, values = [], []
+        edges = []
+        values = []
         for month in np.arange(month_of(start) - 1, month_of(end) + 2):
             source = origin + (month.astype(int) - origin.astype(int)) % 12
             length = begin(month + 1) - begin(month)

@@ -13,7 +13,21 @@ from mem_env.timeseries.read_settings import ReadSettings
 
 _ABSENT = [
     *["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan"],
-    *["null", "none", "nil", "<na>", "\\n", "missing", "no data", "n.v.", "k.a.", "n/d", "nd"],
+    *[
+        "null",
+        "none",
+        "nil",
+        "<na>",
+        "\\n",
+        "missing",
+        "no data",
+        "unavailable",
+        "unknown",
+        "n.v.",
+        "k.a.",
+        "n/d",
+        "nd",
+    ],
     *["#n/a", "#na", "#nv", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"],
 ]
 _WITH_MARK = {
@@ -33,7 +47,9 @@ def read_numbers(
     time_columns: Collection[int] = (),
 ) -> tuple[np.ndarray, PhysicalUnit | None]:
     """A column's values, and the unit that is written in its cells, if any."""
-    cells, unit, values = table.columns[column], None, None
+    cells = table.columns[column]
+    unit = None
+    values = None
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy(zero_copy_only=False)
     elif pa.types.is_string(cells.type) and (settings.decimal or _usual_mark(table)) == ".":
@@ -135,7 +151,8 @@ def _decimal_mark(
     # Every mark has three digits after it, as in 1.234. The other columns may tell.
     for other in set(range(len(table.names))) - {column, *time_columns}:
         more = _evidence(_tidied(table.text(other, 5000), ReadSettings())[0])
-        points, commas = points + more[0], commas + more[1]
+        points += more[0]
+        commas += more[1]
     if bool(points) != bool(commas):
         return "." if points else ","
     doubt = "may have a decimal or a thousands mark."

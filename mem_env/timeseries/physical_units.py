@@ -133,7 +133,8 @@ def unit_in_label(label: str) -> PhysicalUnit | None:
 
 def unit_in_suffix(name: str) -> PhysicalUnit | None:
     """The unit that ends a name such as load_kw or price_eur_per_mwh."""
-    words = [word for word in re.split(r"[\s_/]+", name.lower()) if word not in ("", "per")]
+    joined = re.sub(r"(?<![^\s_])([kmg])[\s_](?=wh?$)", r"\1", name.lower())  # as in load_k_wh
+    words = [word for word in re.split(r"[\s_/]+", joined) if word not in ("", "per")]
     for count in (3, 2, 1):
         ending = "/".join(words[-count:])
         if (len(ending) > 1 or ending in ("w", "%")) and (unit := parse_unit(ending)):

@@ -74,7 +74,8 @@ class OpenSeries:
 
         A span that `on_grid` would refuse is refused here in the same words.
         """
-        first, last = int(start.timestamp()), int(end.timestamp())
+        first = int(start.timestamp())
+        last = int(end.timestamp())
         series = self._covering(first, last, margin=366 * DAY)
         gap_starts, gap_ends = self._long_gaps(series)
         return (

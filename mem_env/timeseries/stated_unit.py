@@ -16,7 +16,7 @@ from mem_env.timeseries.physical_units import (
 from mem_env.timeseries.raw_table import RawTable, distinct, plain
 
 _UNIT_WORD = (
-    r"units?(ofmeasure(ment)?)?|uom|unit[eéà]|(ma(ss|ß))?einheit|eenheid|enhe[dt]|yksikkö"
+    r"units?(ofmeasure(ment)?)?|uom|unit[eéà]|(ma(ss|ß))?einheit|eenheid|enhe[dt]|yksikkö(tyyppi)?"
     r"|unidade?|jednostka"
 )
 _VALUE_NAME = re.compile(r"(?i)val(ue|eur|or)|wert|waarde|volum|quantit|usage|consum|state$")
@@ -69,6 +69,7 @@ def _described_column(table: RawTable, unit_column: int, times: frozenset[int]) 
             not (stem and plain(name).startswith(stem)),
             abs(column - unit_column) > 1,
             not _VALUE_NAME.search(name),
+            len(distinct(sample.text(column))[0]) == 1,  # such as a meter's number
             abs(column - unit_column + 0.25),
         )
         for column, name in enumerate(table.names)

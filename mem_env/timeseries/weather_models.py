@@ -53,6 +53,7 @@ class WindModel(BaseModel):
 
     def output(self, speed: np.ndarray) -> np.ndarray:
         hub = speed * (self.hub_height_m / self.measured_height_m) ** self.shear
-        low, rated = self.cut_in_m_per_s, self.rated_m_per_s
+        low = self.cut_in_m_per_s
+        rated = self.rated_m_per_s
         share = (np.clip(hub, low, rated) ** 3 - low**3) / (rated**3 - low**3)
         return np.where(hub >= self.cut_out_m_per_s, 0.0, np.clip(share, 0.0, 1.0))

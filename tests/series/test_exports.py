@@ -116,8 +116,10 @@ TABLES = {
         for day in ("ke", "środa,", "quarta-feira,", "среда", "Çarşamba", "水", "mer.")
     },
     "weekday after": (["time;load", *rows("%Y/%m/%d(水) %H:%M;{}")], None),
+    "no-break spaces": (["time;load", *rows("ke\xa0%d.%m.%Y\xa0%H:%M;{}")], None),
     "klo": (["time;load", *rows("%d.%m.%Y klo %H.%M;{}")], None),
     "hh": (["YYYY;MM;DD;HH;load", *rows("%Y;%m;%d;{h};{}")], None),
+    "hours under any name": (["date;Godz;load", *rows("%Y-%m-%d;{h};{}")], None),
     "unit column": (["id;time;load;unit;cost", *rows(f"7;{STAMP};{{}};KWH;1")], "kWh"),
     "units that change": (
         ["time;Einheit;load", f"2024-01-17 00:00;Wh;{VALUES[0]}"]

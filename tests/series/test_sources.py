@@ -50,6 +50,7 @@ def test_units_at_quarter_hours(unit, value, expected, quantity, currency):
 
 def test_unit_from_a_suffix_and_scale():
     assert opened([2, 2], name="load_mw", scale=0.5).on_grid(START, HOUR, 1) == [1000]
+    assert opened([2, 2], name="load_k_w").on_grid(START, HOUR, 1) == [2]
     assert opened([2, 2], name="price_eur_per_mwh").quantity == "price"
 
 

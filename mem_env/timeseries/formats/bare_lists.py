@@ -48,7 +48,7 @@ def year_of_values(rows: list[Row], origin: str, separator: str | None) -> RawTa
         body = body[::2]  # a blank line after each row
     width = max(map(len, body))
     if len(body) not in STEPS_IN_A_YEAR:
-        if width > 1:
+        if width > 1 or len(body) < 3:
             return None
         raise NoTableError(
             f"{origin}: has {len(body):,} values and no times. Without a date in each row it must "

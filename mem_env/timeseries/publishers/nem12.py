@@ -17,7 +17,7 @@ _MARKET_TIME = "+10:00"
 
 
 def is_nem12(text: str) -> bool:
-    opening = r'\s*("?100"?[,;\t]"?NEM12|200,\w{10,11},.*\n300,\d{8},)'
+    opening = r'\s*(sep=.\s*)?("?100"?[,;\t] *"?NEM12|200,\w{10,11},.*\n300,\d{8},)'
     return re.match(opening, text[:1000], re.IGNORECASE) is not None
 
 

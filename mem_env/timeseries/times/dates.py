@@ -32,7 +32,9 @@ def _parts(text: str, order: str) -> tuple[int | None, int, int]:
         day, year = numbers
         month = str(month_number(word[0]))
     elif len(numbers) == 1:
-        year, month, day = text[:4], text[4:6], text[6:]
+        year = text[:4]
+        month = text[4:6]
+        day = text[6:]
     elif len(numbers[0]) == 4:
         year, month, day = [*numbers, "1"][:3]
     elif len(numbers) == 2:
@@ -88,7 +90,8 @@ def read_dates(
     if not valid:
         best = min((name for name in orders if faults[name]), key=lambda name: faults[name])
         row = int(np.isnan(readings[best][0])[codes].argmax())
-        read_as = f'read with date_order = "{best}" ' if order or len(orders) > 1 else ""
+        is_open = re.match(r"\d\d?\D", texts[codes[row]]) and (order or len(orders) > 1)
+        read_as = f'read with date_order = "{best}" ' if is_open else ""
         raise table.refuse(row, column, read_as + NOT_A_DATE)
 
     if len(texts) == 1 and len(valid) > 1 and "ymd" in valid:

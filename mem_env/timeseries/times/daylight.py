@@ -67,8 +67,10 @@ def fit(zone: tzinfo, wall: np.ndarray, written: np.ndarray | None = None) -> Fi
     offset[twice[again]] = after[twice[again]]
     if written is not None:
         offset = np.where(free, offset, written).astype(np.int64)
-    utc, skipped = wall - offset, (before < after) & free
-    steps, shown = np.diff(utc[~skipped]), np.diff(wall[~skipped])
+    utc = wall - offset
+    skipped = (before < after) & free
+    steps = np.diff(utc[~skipped])
+    shown = np.diff(wall[~skipped])
     usual = np.median(steps) if len(steps) else 0
     hourly = 0 < usual <= HOUR
     return Fit(

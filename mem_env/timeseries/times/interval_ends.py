@@ -61,12 +61,16 @@ def _reason(table: RawTable, clock: RowTimes, settings: ReadSettings) -> str | N
 
 
 def _runs_to_midnight(clock: RowTimes, timezone: str | None) -> bool:
-    wall, written = clock.stamps.wall, clock.stamps.utc_offset
+    wall = clock.stamps.wall
+    written = clock.stamps.utc_offset
     if len(wall) < 24:
         return False
-    ends = np.array([wall.min(), wall.max()])
-    if timezone and written is not None and not written.any():
-        local = (datetime.fromtimestamp(max(int(t), DAY), parse_zone(timezone)) for t in ends)
+    rows = [wall.argmin(), wall.argmax()]
+    ends = wall[rows]
+    if timezone and written is not None and not np.isnan(written).any():
+        # The export was cut at the site's midnight, whichever offset it is written in.
+        zone = parse_zone(timezone)
+        local = (datetime.fromtimestamp(max(int(t), DAY), zone) for t in ends - written[rows])
         ends = np.array([t.hour * HOUR + t.minute * 60 + t.second for t in local])
     first, last = ends % DAY
     distances = np.diff(wall[:12])

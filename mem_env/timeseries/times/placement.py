@@ -89,7 +89,7 @@ class Placer:
         part = self.table.take(found)
         filled = np.zeros(len(found), bool)
         for column in set(range(len(part.names))) - self.clock.all_columns if len(found) else ():
-            filled |= matches(part.text(column), NUMBER)
+            filled |= matches(part.text(column), NUMBER + r"|^[-+]?[0-9][0-9.,]* ?[kMG]?Wh?$")
         return found[filled]
 
     def _faults(self, found: Fit) -> int:
@@ -223,7 +223,8 @@ class Placer:
     def _by_offsets(
         self, written: np.ndarray, given: tzinfo | None, stated: tzinfo | None
     ) -> Placement:
-        low, high = _fixed(written.min()), _fixed(written.max())
+        low = _fixed(written.min())
+        high = _fixed(written.max())
         name = str(low) if low == high else f"{low} to {high}, as written in each row"
         utc = self.wall - written.astype(np.int64)
         literal = Placement(utc, np.zeros(len(utc), bool), name, int(written.min()))

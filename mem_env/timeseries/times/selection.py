@@ -72,7 +72,9 @@ def _blocks(table: RawTable, column: int, headings: np.ndarray) -> list[np.ndarr
     cells = table.text(column).to_pylist()
     blocks = []
     for first, end in zip([0, *(headings + 1)], [*headings, len(table)], strict=True):
-        while end > first and not (is_dated(cells[end - 1]) or re.match(r"\d", cells[end - 1])):
+        while end > first and not (
+            is_dated(cells[end - 1]) or re.match(r"\d+([-./:,]\d|$)", cells[end - 1])
+        ):
             end -= 1
         blocks.append(np.arange(first, end))
     return blocks

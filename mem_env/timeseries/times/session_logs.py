@@ -25,7 +25,7 @@ def refuse_session_log(table: RawTable, column: int, stamps: Stamps) -> None:
     is_even = counts.max(initial=0) > len(distances) / 2 and (1440 % step == 0 or step % 1440 == 0)
     is_log = not is_even and any(SESSION_NAME.search(name) for name in table.names)
     is_log |= bool(_ARRIVAL_NAME.search(table.names[column]) and not (is_even and step <= 60))
-    if not is_even and len(starts) > 3 and stamps.length is not None:
+    if len(starts) > 3 and stamps.length is not None:
         lengths = stamps.length[rows]
         apart = np.abs(lengths[:-1] - distances) > 60
         is_log |= bool(apart.mean() > 0.5 and len(np.unique(lengths // 60)) > 3)

@@ -23,7 +23,7 @@ DATE = "|".join(
 # A word in any script, such as "ma", "keskiviikko", "segunda-feira" or "среда".
 _LETTER = r"[^\x00-\x40\x5b-\x60\x7b-\xbf]"
 _DAY_NAME = rf"{_LETTER}{{1,16}}(?:[-'’]{_LETTER}{{1,8}})?"
-WEEKDAY = rf"(?:{_DAY_NAME}\.?,? +)??"
+WEEKDAY = rf"(?:{_DAY_NAME}\.?,?[ \xa0]+)??"
 UNTIL = r"\s*(?:[-–—/]|to|bis)\s*"
 _DATED = re.compile(rf"{WEEKDAY}(?P<date>{DATE})(?:[T\s_,:(].*|\. .*|\d\d(?:\d\d){{0,2}}|Z)?", re.S)
 
@@ -33,7 +33,7 @@ TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 END_NAME = re.compile(
-    r"(?i:(?<![a-z])(end(e|ing|time|date|zeit)?|bis|to|until|he|fin|eind(e|tijd)?|slut|stop)(?![a-z]))"
+    r"(?i:(?<![a-z])(end(ed?|ing|time|date|zeit)?|bis|to|until|he|fin|eind(e|tijd)?|slut|stop(ped)?|finish(ed)?)(?![a-z]))"
     r"|[a-z]End"
 )
 ASIDE_NAME = re.compile(

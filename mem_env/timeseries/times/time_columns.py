@@ -143,6 +143,11 @@ def _whole_numbers(table: RawTable, column: int, highest: int) -> np.ndarray:
     return numbers
 
 
+def _counts_hours(table: RawTable, column: int) -> bool:
+    """Whether a column of any name runs from 1 to 24 and begins again."""
+    return table.text(column, 25).to_pylist() == [str(hour % 24 + 1) for hour in range(25)]
+
+
 def _time_of_day_columns(table: RawTable, dated: list[int]) -> list[int]:
     """The columns that may complete a date: times of day first, then hours, then periods."""
     ranks = {}
@@ -159,6 +164,8 @@ def _time_of_day_columns(table: RawTable, dated: list[int]) -> list[int]:
             r"[A-Za-z]{0,2} ?\d{1,3}([.,]0*)?", sample[0]
         ):
             ranks[column] = 2 if _HOUR_NAME.search(name) else 3
+        elif _counts_hours(table, column):
+            ranks[column] = 4
     return sorted(ranks, key=lambda column: ranks[column])
 
 
