@@ -78,17 +78,16 @@ def _summarise(
     notes += counter_notes(column, settings)
     values = column.intervals.values
     present = values[~np.isnan(values)]
-    low, mean, high = (
-        float(f(present)) if len(present) else None for f in (np.min, np.mean, np.max)
-    )
+    if not len(present):
+        return ColumnSummary(column.name, missing=len(values), remark="empty")
     return ColumnSummary(
         name=column.name,
         unit=column.unit.name if column.unit else None,
         values=len(present),
         missing=len(values) - len(present),
-        minimum=low,
-        mean=mean,
-        maximum=high,
+        minimum=float(present.min()),
+        mean=float(present.mean()),
+        maximum=float(present.max()),
         gaps=_spans(column.intervals, column.zone is not None),
     )
 

@@ -54,6 +54,12 @@ def test_registers_that_take_turns_are_offered_together():
         read_series(FOLDER / "fluvius.csv", "Volume", "Europe/Brussels")
 
 
+def test_columns_without_numbers_are_described():
+    remarks = {column.name: column.remark for column in inspect_file(FOLDER / "graz.csv").columns}
+    assert remarks["Status Gesamt - 1.8.0"] == "text: VAL"
+    assert remarks["Status Hochtarif - 1.8.1"] == "empty"
+
+
 def test_each_column_has_the_unit_of_its_legend():
     columns = inspect_file(FOLDER / "knmi.txt").columns
     units = {column.name: column.unit for column in columns}
