@@ -13,7 +13,21 @@ from mem_env.timeseries.read_settings import ReadSettings
 
 _ABSENT = [
     *["", "-", "--", "---", "–", "—", "?", ".", "na", "n/a", "n.a.", "n.a", "n/e", "nan", "-nan"],
-    *["null", "none", "nil", "<na>", "\\n", "missing", "no data", "n.v.", "k.a.", "n/d", "nd"],
+    *[
+        "null",
+        "none",
+        "nil",
+        "<na>",
+        "\\n",
+        "missing",
+        "no data",
+        "unavailable",
+        "unknown",
+        "n.v.",
+        "k.a.",
+        "n/d",
+        "nd",
+    ],
     *["#n/a", "#na", "#nv", "#value!", "#wert!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"],
 ]
 _WITH_MARK = {
@@ -137,8 +151,8 @@ def _decimal_mark(
     # Every mark has three digits after it, as in 1.234. The other columns may tell.
     for other in set(range(len(table.names))) - {column, *time_columns}:
         more = _evidence(_tidied(table.text(other, 5000), ReadSettings())[0])
-        points = points + more[0]
-        commas = commas + more[1]
+        points += more[0]
+        commas += more[1]
     if bool(points) != bool(commas):
         return "." if points else ","
     doubt = "may have a decimal or a thousands mark."

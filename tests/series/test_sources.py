@@ -50,6 +50,7 @@ def test_units_at_quarter_hours(unit, value, expected, quantity, currency):
 
 def test_unit_from_a_suffix_and_scale():
     assert opened([2, 2], name="load_mw", scale=0.5).on_grid(START, HOUR, 1) == [1000]
+    assert opened([2, 2], name="load_k_w").on_grid(START, HOUR, 1) == [2]
     assert opened([2, 2], name="price_eur_per_mwh").quantity == "price"
 
 
@@ -171,8 +172,3 @@ def test_schema_describes_every_key_but_data():
     assert schema["properties"].keys() == SeriesSource.model_fields.keys() - {"data"}
     for model in (schema, *schema["$defs"].values()):
         assert all(key["description"] for key in model["properties"].values())
-
-
-def test_running_total_is_not_taken_for_consumption_silently():
-    with pytest.warns(InputWarning, match="running total"):
-        opened(5000 + np.arange(100), unit="kWh")

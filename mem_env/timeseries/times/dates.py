@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from mem_env.errors import InputError
 from mem_env.timeseries.intervals import DAY
 from mem_env.timeseries.raw_table import RawTable, distinct
 from mem_env.timeseries.times.spelling import month_number
@@ -18,6 +19,10 @@ NOT_A_DATE = (
 )
 _EPOCH = date(1970, 1, 1).toordinal()
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class DateOrderError(InputError):
+    """The dates read both with the day and with the month first."""
 
 
 def _parts(text: str, order: str) -> tuple[int | None, int, int]:
@@ -85,7 +90,8 @@ def read_dates(
     if not valid:
         best = min((name for name in orders if faults[name]), key=lambda name: faults[name])
         row = int(np.isnan(readings[best][0])[codes].argmax())
-        read_as = f'read with date_order = "{best}" ' if order or len(orders) > 1 else ""
+        is_open = re.match(r"\d\d?\D", texts[codes[row]]) and (order or len(orders) > 1)
+        read_as = f'read with date_order = "{best}" ' if is_open else ""
         raise table.refuse(row, column, read_as + NOT_A_DATE)
 
     if len(texts) == 1 and len(valid) > 1 and "ymd" in valid:
@@ -112,7 +118,7 @@ def read_dates(
             notes.append(str(table.refuse(0, column, f"{doubt} {advice}")))
         else:
             advice = 'Set date_order = "dmy" (day first) or "mdy" (month first).'
-            raise table.refuse(0, column, f"{doubt} {advice}")
+            raise DateOrderError(str(table.refuse(0, column, f"{doubt} {advice}")))
     days, yearless = readings[best]
     return days.astype(np.int64)[codes] * DAY, yearless
 
