@@ -11,9 +11,10 @@ from mem_env import Simulation, View
 Policy = Callable[[Simulation], ArrayLike]
 """Gives a whole action for the simulation state. Its bids are ignored."""
 HOURS = 24
-RESERVE_SHARE = 0.7
+import os
+RESERVE_SHARE = float(os.environ.get("SH", 0.7))
 # Not the very least: the policy has not yet seen the offer, and spends all it has in a few steps.
-_LOW_QUANTILE = 0.1
+_LOW_QUANTILE = float(os.environ.get("QU", 0.1))
 
 
 def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -> dict[str, Any]:
