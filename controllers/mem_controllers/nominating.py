@@ -11,17 +11,16 @@ from mem_env import Simulation, View
 Policy = Callable[[Simulation], ArrayLike]
 """Gives a whole action for the simulation state. Its bids are ignored."""
 HOURS = 24
-import os
-RESERVE_SHARE = float(os.environ.get("SH", 0.7))
+RESERVE_SHARE = 0.7
 # Not the very least: the policy has not yet seen the offer, and spends all it has in a few steps.
-_LOW_QUANTILE = float(os.environ.get("QU", 0.1))
+LOW_QUANTILE = 0.1
 
 
-def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -> dict[str, Any]:
+def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE, quantile: float = LOW_QUANTILE) -> dict[str, Any]:
     """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
 
-    It nominates each hour's mean import, and offers `reserve_share` of the headroom that it has in
-    nine tenths of tomorrow's reserve window. The result is empty unless the agent bids and the
+    It nominates each hour's mean import, and offers `reserve_share` of the `quantile` of its headroom
+    in tomorrow's reserve window. The result is empty unless the agent bids and the
     view is at the gate. In a batch, environments that are not at the gate get offsets of zero.
     """
     scenario = view.scenario
@@ -45,16 +44,16 @@ def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE) -
     offer = None
     if reserve:
         first, end = (today + scenario.steps_in(hour) for hour in reserve.window_h)
-        usual = np.quantile(headroom[first:end], _LOW_QUANTILE, axis=0)
+        usual = np.quantile(headroom[first:end], quantile, axis=0)
         offer = np.minimum(reserve_share * usual, reserve.max_kw)
     return {name: np.where(at_gate, kw, 0.0) for name, kw in view.bids(hourly, offer).items()}
 
 
 def with_bids(
-    view: View, action: ArrayLike, policy: Policy, reserve_share: float = RESERVE_SHARE
+    view: View, action: ArrayLike, policy: Policy, reserve_share: float = RESERVE_SHARE, quantile: float = LOW_QUANTILE
 ) -> NDArray[np.float32]:
     """A copy of a whole action, with the bids of `nominate` in it."""
     action = np.array(action, np.float32)
-    if bids := nominate(view, policy, reserve_share):
+    if bids := nominate(view, policy, reserve_share, quantile):
         action[..., -len(bids) :] = view.scenario.actions.from_setpoints(bids)[..., -len(bids) :]
     return action

@@ -49,6 +49,7 @@ def _play(site: Site, book: Book, block: int, paths: Any, one: int, other: int) 
         else:
             total.cost += hours * offer_as_needed(site, book, block, index, states[index], waited_h)
     total.cost += hours * settle(site, book, block, states)[0]
+    pending = 0.0
     for index in range(len(states)):
         if one in (_ALL, index) or index == other:
             unit = site.units[index]
@@ -65,7 +66,10 @@ def _play(site: Site, book: Book, block: int, paths: Any, one: int, other: int) 
             switching = move_on(site, book, block, index, state)
             total.cost += switching
             total.switching += switching
-    total.score = total.cost
+            if unit.is_switched and state.wanted != state.on and site.unit_terms[block, index].cap:
+                pending += unit.start_cost if state.wanted else unit.stop_cost
+    total.switching += pending
+    total.score = total.cost + pending
     for index in range(len(energies)):
         energies[index] = book.flows[site.stores[index].flow]
         total.score -= area(book.worth[block, index], energies[index], site.prohibitive)

@@ -14,6 +14,7 @@ from mem_controllers.rule_based.look_ahead import (
     add_network_row,
     link_rows,
     look_ahead,
+    share_among_stores,
     worst_violation,
 )
 from mem_controllers.rule_based.records import FIRST, Book, Site, compiled
@@ -27,7 +28,10 @@ class Ahead(NamedTuple):
     zone_curves: Any
     activities: Any
     levels: Any
+    moves: Any
+    """How far each flow is from rest."""
     fed: Any
+    energies: Any
 
 
 class Paths(NamedTuple):
@@ -110,7 +114,11 @@ def _decide(site: Site, book: Book, ahead: Ahead, paths: Paths) -> None:
     _start(site, paths)
     look_ahead(site, book, count, paths.states[NOW], ahead)
     for index in range(len(site.stores)):
-        value_store(site, book, index, count, ahead.zone_curves, ahead.activities)
+        value_store(site, book, index, count, ahead)
+    if len(site.stores) > 1:
+        share_among_stores(site, book, count, paths.states[NOW], ahead)
+        for index in range(len(site.stores)):
+            value_store(site, book, index, count, ahead)
     commit(site, book, count, paths, ahead.levels)
     for terms in site.flow_terms[0]:
         if terms.to_buying != terms.to_selling:
@@ -191,7 +199,9 @@ def dispatch(batch: Site) -> Dispatch:
         np.empty((blocks, batch.zone_count, 2), records.CURVE),
         np.zeros((blocks, rows)),
         np.zeros((blocks, units)),
+        np.zeros((blocks, flows)),
         np.zeros(batch.effects.shape[1]),
+        np.zeros(stores),
     )
     paths = Paths(
         np.zeros((PATHS, units), records.UNIT_STATE),

@@ -13,6 +13,8 @@ from mem_env import Scenario, Simulation, View
 from mem_env.errors import InputError, suggest
 
 RULES = {"merit-order": MeritOrderRule, "three-step": ThreeStepRule}
+# A shortfall costs about three times what held reserve earns, so it may occur a quarter of the time.
+_HEADROOM_QUANTILE = 0.25
 
 
 class Heuristic(Controller):
@@ -64,4 +66,4 @@ class Heuristic(Controller):
             later = simulation.view()
             return self.operate(later, False, view.steps_left - later.step)
 
-        return with_bids(view, self.operate(view), imagine)
+        return with_bids(view, self.operate(view), imagine, 1.0, _HEADROOM_QUANTILE)

@@ -6,7 +6,7 @@ network matter.
 
 from typing import Any
 
-from mem_controllers.rule_based.book import open_book, settle
+from mem_controllers.rule_based.book import offer_stores, open_book, settle
 from mem_controllers.rule_based.records import (
     LEVEL,
     MOST_NETWORK_ROWS,
@@ -120,6 +120,8 @@ def _clear_blocks(site: Site, book: Book, count: int, states: Any, ahead: Any) -
         _, depth = settle(site, book, block, states)
         if len(site.stores):
             read_zone_curves(site, book, depth, ahead.zone_curves[block])
+        for flow in range(len(book.flows)):
+            ahead.moves[block, flow] = 0.0
         for index in range(book.row_count[0]):
             ahead.activities[block, index] = book.rows[index].activity
         for index in range(len(site.units)):
@@ -145,3 +147,21 @@ def look_ahead(site: Site, book: Book, count: int, states: Any, ahead: Any) -> N
             add_network_row(site, book, limit)
         limit = _clear_blocks(site, book, count, states, ahead)
         is_stale = False
+
+
+@compiled
+def share_among_stores(site: Site, book: Book, count: int, states: Any, ahead: Any) -> None:
+    """Look ahead again with the stores at work, since each has counted on the same cheap hours."""
+    for index in range(len(site.stores)):
+        ahead.energies[index] = site.stores[index].energy
+    for block in range(count):
+        open_book(site, book, block)
+        offer_stores(site, book, block, ahead.energies)
+        for index in range(len(site.units)):
+            offer_as_needed(site, book, block, index, states[index], site.blocks[block].start_h)
+        _, depth = settle(site, book, block, states)
+        read_zone_curves(site, book, depth, ahead.zone_curves[block])
+        for flow in range(len(book.flows)):
+            ahead.moves[block, flow] = book.flows[flow] - site.flow_terms[block, flow].rest
+        for index in range(len(site.stores)):
+            ahead.energies[index] = book.flows[site.stores[index].flow]

@@ -1,6 +1,5 @@
 """Holding reserve: in units that can rise or fall, in stores, and in the fabric of buildings."""
 
-import os
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from mem_controllers.rule_based.outlook import Values
 from mem_controllers.rule_based.sheet import Sheet, Weights
 from mem_env.primitives import Converter, Storage, ThermalMass
 
-# Before an offer stands, headroom earns this share of the price: not all of it will be offered.
-_SOLD_SHARE = float(os.environ.get("SOLD", 0.5))
+# Before an offer stands, headroom is held at this share of what a shortfall would cost. One offer
+# covers the whole window, so the hours in which headroom is dear must carry it too.
+_OPEN_SHARE = 0.6
 
 
 def _unit_headroom(sheet: Sheet) -> Weights:
@@ -60,7 +60,7 @@ def hold_reserve(sheet: Sheet, is_bound: bool) -> None:
     is_open &= (first <= hour) & (hour < end) & (scenario.bids == "agent")
     wanted = np.where(is_open, reserve.max_kw, np.nan_to_num(offered, nan=reserve.default_kw))
     wanted = wanted - at.column(at.view.called_kw) * at.is_now
-    price = np.where(is_open, _SOLD_SHARE * earned, earned + reserve.shortfall_cost) * (wanted > 0)
+    price = np.where(is_open, _OPEN_SHARE, 1.0) * (earned + reserve.shortfall_cost) * (wanted > 0)
     _keep_heat_in_hand(sheet, np.minimum(price, earned), reserve.max_call_h)
     stores = [
         store

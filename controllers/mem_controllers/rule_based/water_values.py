@@ -8,7 +8,7 @@ from typing import Any
 
 from mem_controllers.rule_based.curves import add_part, coarsen, insert
 from mem_controllers.rule_based.merit_order import LESS, MORE, penalty_slope, room_in, spare_of
-from mem_controllers.rule_based.records import MOST_SEGMENTS, TINY, Book, Site, compiled
+from mem_controllers.rule_based.records import MOST_SEGMENTS, OFFERS_PER_WAY, TINY, Book, Site, compiled
 
 _UNLIMITED = 1e15
 _MOST_KINKS = 8
@@ -44,7 +44,10 @@ def _add_offer(
 
 @compiled
 def read_zone_curves(site: Site, book: Book, depth: int, curves: Any) -> None:
-    """By zone and direction, what it would earn to feed in more, or to draw more."""
+    """By zone and direction, what it would earn to feed in more, or to draw more.
+
+    What the stores do stays as it is.
+    """
     for zone in range(site.zone_count):
         row = book.rows[zone]
         curves[zone, MORE].count = curves[zone, LESS].count = 0
@@ -52,6 +55,9 @@ def read_zone_curves(site: Site, book: Book, depth: int, curves: Any) -> None:
         insert(curves[zone, MORE], _UNLIMITED, -row.over)
         insert(curves[zone, LESS], row.activity, row.over)
         insert(curves[zone, LESS], _UNLIMITED, -row.under)
+    for way in site.ways:
+        for slot in range(way.slot, way.slot + OFFERS_PER_WAY * (way.store >= 0)):
+            book.offers[slot].count = 0
     for slot in range(len(book.offers)):
         for place in range(book.offers[slot].count):
             entry = book.entries[slot, place]
@@ -92,13 +98,12 @@ def _add_holding_costs(site: Site, book: Book, block: int, index: int, activitie
 
 
 @compiled
-def _add_trade(site: Site, book: Book, block: int, index: int, zone_curves: Any) -> None:
+def _add_trade(site: Site, book: Book, block: int, index: int, ahead: Any) -> None:
     """Merge the store's ways in this block into the first spare curve."""
     curve = book.spare[0]
     hours = site.blocks[block].hours
     # Ways of one flow follow each other along their zone's curve.
-    last_flow = -1
-    used = 0.0
+    last_flow = drawn = 0.0
     for number in range(len(site.ways)):
         way = site.ways[number]
         terms = site.way_terms[block, number]
@@ -109,18 +114,22 @@ def _add_trade(site: Site, book: Book, block: int, index: int, zone_curves: Any)
         if way.zone < 0:
             insert(curve, terms.size * abs(terms.gain), price * hours / terms.gain)
             continue
-        # A store's flows are all draws.
-        direction = LESS if way.sign > 0 else MORE
-        used = used if last_flow == 2 * way.flow + direction else 0.0
-        last_flow = 2 * way.flow + direction
-        supply = zone_curves[block, way.zone, direction]
-        edge = 0.0
-        for place in range(supply.count):
-            segment = supply.segments[place]
-            width = min(edge + segment.width, used + terms.size) - max(edge, used)
-            insert(curve, width * abs(terms.gain), (price - segment.value) * hours / terms.gain)
-            edge += segment.width
-        used += terms.size
+        # A store's flows are all draws. The zone's curves start from what it was planned to draw.
+        if last_flow != way.sign * way.flow:
+            drawn = -ahead.moves[block, way.flow]
+        last_flow = way.sign * way.flow
+        low = min(drawn, drawn + way.sign * terms.size)
+        drawn += way.sign * terms.size
+        for direction, sign in ((LESS, 1.0), (MORE, -1.0)):
+            supply = ahead.zone_curves[block, way.zone, direction]
+            first = min(sign * low, sign * (low + terms.size))
+            edge = 0.0
+            for place in range(supply.count):
+                segment = supply.segments[place]
+                width = min(edge + segment.width, first + terms.size) - max(edge, first)
+                cost = price - way.sign * sign * segment.value
+                insert(curve, width * abs(terms.gain), cost * hours / terms.gain)
+                edge += segment.width
 
 
 @compiled
@@ -146,9 +155,7 @@ def _set_reach(site: Site, book: Book, index: int, count: int) -> None:
 
 
 @compiled
-def value_store(
-    site: Site, book: Book, index: int, count: int, zone_curves: Any, activities: Any
-) -> None:
+def value_store(site: Site, book: Book, index: int, count: int, ahead: Any) -> None:
     """Fill in the store's curves of worth, for the first `count` blocks."""
     _set_reach(site, book, index, count)
     curve = book.spare[0]
@@ -158,8 +165,8 @@ def value_store(
         curve.count = later.count
         for number in range(later.count):
             curve.segments[number] = later.segments[number]
-        _add_holding_costs(site, book, block, index, activities)
-        _add_trade(site, book, block, index, zone_curves)
+        _add_holding_costs(site, book, block, index, ahead.activities)
+        _add_trade(site, book, block, index, ahead)
         store = site.store_terms[block, index]
         keep = max(store.keep, 1e-6)
         curve.start = (curve.start - store.drift) / keep
