@@ -16,7 +16,9 @@ RESERVE_SHARE = 0.7
 LOW_QUANTILE = 0.1
 
 
-def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE, quantile: float = LOW_QUANTILE) -> dict[str, Any]:
+def nominate(
+    view: View, policy: Policy, reserve_share: float = RESERVE_SHARE, quantile: float = LOW_QUANTILE
+) -> dict[str, Any]:
     """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
 
     It nominates each hour's mean import, and offers `reserve_share` of the `quantile` of its headroom
@@ -50,7 +52,11 @@ def nominate(view: View, policy: Policy, reserve_share: float = RESERVE_SHARE, q
 
 
 def with_bids(
-    view: View, action: ArrayLike, policy: Policy, reserve_share: float = RESERVE_SHARE, quantile: float = LOW_QUANTILE
+    view: View,
+    action: ArrayLike,
+    policy: Policy,
+    reserve_share: float = RESERVE_SHARE,
+    quantile: float = LOW_QUANTILE,
 ) -> NDArray[np.float32]:
     """A copy of a whole action, with the bids of `nominate` in it."""
     action = np.array(action, np.float32)

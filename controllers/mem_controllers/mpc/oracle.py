@@ -17,7 +17,7 @@ _SMALL = 300
 _TIGHT_GAP = 1e-6
 _WIDE_GAP = 2e-4
 _OVERLAP_H = 48
-_NODES = 15_000
+_WORK = 2e10
 _NODES_PER_DAY = 200
 
 
@@ -36,7 +36,7 @@ class Oracle(Controller):
     """For branch and bound in each window. The bound is valid wherever that stops."""
     node_limit: Count | None = None
     """Nodes for each branch and bound. Unlike time, it stops every machine alike. By default 200
-    where the episode is solved a day at a time, 0 in windows, none if it is small, else 15,000."""
+    for each day of a long episode, and up to 100,000 for the whole, the fewer the larger it is."""
     window_h: Positive = 168.0
 
     def __post_init__(self) -> None:
@@ -77,14 +77,13 @@ class Oracle(Controller):
         nodes = self.node_limit
         if nodes is None and by_day:
             nodes = _NODES_PER_DAY if self._kept == self._solved else 0
-        elif nodes is None and not is_small:
-            nodes = _NODES
         return SolveOptions(
             (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
             self.time_limit_s,
             min(self._solved, steps_left),
             prove=True,
             node_limit=nodes,
+            work_limit=_WORK if self.node_limit is None else None,
             by_day=by_day,
             needs_plan=True,
         )

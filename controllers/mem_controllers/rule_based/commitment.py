@@ -47,7 +47,9 @@ def _play(site: Site, book: Book, block: int, paths: Any, one: int, other: int) 
         if one in (_ALL, index) or index == other:
             total.cost += hours * offer_as_wanted(site, book, block, index, states[index])
         else:
-            total.cost += hours * offer_as_needed(site, book, block, index, states[index], waited_h)
+            total.cost += hours * offer_as_needed(
+                site, book, block, index, states[index], waited_h, 0.0
+            )
     total.cost += hours * settle(site, book, block, states)[0]
     pending = 0.0
     for index in range(len(states)):

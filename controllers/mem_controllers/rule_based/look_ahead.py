@@ -107,6 +107,16 @@ def _price_peak(site: Site, first: int, count: int, activities: Any) -> None:
 
 
 @compiled
+def _clear_block(site: Site, book: Book, block: int, states: Any, ahead: Any) -> int:
+    """Add the units to an open book, and clear it. Returns the depth of the marginal prices."""
+    waited_h = site.blocks[block].start_h
+    for index in range(len(site.units)):
+        level = ahead.levels[block, index] * (site.units[index].replaceable > 0)
+        offer_as_needed(site, book, block, index, states[index], waited_h, level)
+    return settle(site, book, block, states)[1]
+
+
+@compiled
 def _clear_blocks(site: Site, book: Book, count: int, states: Any, ahead: Any) -> int:
     """Returns the network's limit that is broken worst, or −1."""
     worst = -1
@@ -114,18 +124,24 @@ def _clear_blocks(site: Site, book: Book, count: int, states: Any, ahead: Any) -
     for block in range(count):
         for slot in range(len(book.offers)):
             book.levels[block, slot] = book.levels[block - 1, slot] if block else 0.0
-        open_book(site, book, block)
         for index in range(len(site.units)):
-            offer_as_needed(site, book, block, index, states[index], site.blocks[block].start_h)
-        _, depth = settle(site, book, block, states)
+            ahead.levels[block, index] = 0.0
+        open_book(site, book, block)
+        depth = _clear_block(site, book, block, states, ahead)
+        runs_anyway = False
+        for index in range(len(site.units)):
+            unit = site.units[index]
+            ahead.levels[block, index] = level = book.flows[unit.flow + LEVEL]
+            runs_anyway |= unit.is_switched and level > unit.replaceable + TINY > 2 * TINY
+        if runs_anyway:
+            open_book(site, book, block)
+            depth = _clear_block(site, book, block, states, ahead)
         if len(site.stores):
             read_zone_curves(site, book, depth, ahead.zone_curves[block])
         for flow in range(len(book.flows)):
             ahead.moves[block, flow] = 0.0
         for index in range(book.row_count[0]):
             ahead.activities[block, index] = book.rows[index].activity
-        for index in range(len(site.units)):
-            ahead.levels[block, index] = book.flows[site.units[index].flow + LEVEL]
         limit, cost = worst_violation(site, book, block, ahead.fed)
         if cost > most:
             worst = limit
@@ -157,9 +173,7 @@ def share_among_stores(site: Site, book: Book, count: int, states: Any, ahead: A
     for block in range(count):
         open_book(site, book, block)
         offer_stores(site, book, block, ahead.energies)
-        for index in range(len(site.units)):
-            offer_as_needed(site, book, block, index, states[index], site.blocks[block].start_h)
-        _, depth = settle(site, book, block, states)
+        depth = _clear_block(site, book, block, states, ahead)
         read_zone_curves(site, book, depth, ahead.zone_curves[block])
         for flow in range(len(book.flows)):
             ahead.moves[block, flow] = book.flows[flow] - site.flow_terms[block, flow].rest

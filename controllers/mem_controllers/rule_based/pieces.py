@@ -7,7 +7,10 @@ import numpy as np
 
 from mem_controllers.rule_based.records import PIECE
 from mem_env import Scenario
-from mem_env.primitives import Converter
+from mem_env.primitives import Converter, Storage
+
+# The look-ahead spreads the cost of a start over a run of this length.
+_USUAL_RUN_H = 4.0
 
 
 def _line(one: Any, other: Any, valve: float) -> tuple[Any, ...]:
@@ -50,6 +53,7 @@ def fixed_fields(scenario: Scenario) -> tuple[dict[str, dict[str, Any]], Any]:
     pieces: list[tuple[Any, ...]] = []
     fields = {}
     step_h = scenario.step_h
+    stores = scenario.primitives_of(Storage).values()
     for name, unit in scenario.primitives_of(Converter).items():
         first = len(pieces)
         pieces += _pieces(unit)
@@ -72,6 +76,12 @@ def fixed_fields(scenario: Scenario) -> tuple[dict[str, dict[str, Any]], Any]:
             "max_starts": np.inf if starts is None else starts,
             "start_cost": unit.start_cost,
             "stop_cost": unit.stop_cost,
+            "spread_cost": (unit.start_cost + unit.stop_cost) / _USUAL_RUN_H,
+            "replaceable": sum(
+                store.max_discharge_kw.most
+                for store in stores
+                if scenario.zone_of(store.node) is zone
+            ),
             "running_cost": unit.running_cost_per_h,
         }
     return fields, np.array(pieces, PIECE)

@@ -44,7 +44,7 @@ STORE_TERMS = _record("", "keep drift low high")
 UNIT = _record(
     "flow slot zone first_piece end_piece is_switched has_memory balances auto_starts on",
     "least most rise fall min_up_h min_down_h max_starts start_cost stop_cost running_cost "
-    "level locked_h starts",
+    "spread_cost replaceable level locked_h starts",
 )
 UNIT_TERMS = _record("", "cap factor")
 PIECE = _record("", "low high valve", ("at_zero", float, 4), ("slope", float, 4))

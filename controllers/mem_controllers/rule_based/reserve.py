@@ -1,6 +1,5 @@
 """Holding reserve: in units that can rise or fall, in stores, and in the fabric of buildings."""
 
-
 import numpy as np
 
 from mem_controllers.rule_based import records

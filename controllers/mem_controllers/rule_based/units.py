@@ -7,8 +7,6 @@ from mem_controllers.rule_based.records import LEVEL, TINY, Book, Site, compiled
 
 FULL_LOAD, CHORD, FIRST_EXACT = 0, 1, 2
 """A unit's pieces: from off to full load, from its least to its greatest load, then its curve."""
-# A unit that is yet to start spreads the cost of that over a run of this length.
-_USUAL_RUN_H = 8.0
 
 
 @compiled
@@ -57,11 +55,12 @@ def offer_as_wanted(site: Site, book: Book, block: int, index: int, state: Any) 
 
 @compiled
 def offer_as_needed(
-    site: Site, book: Book, block: int, index: int, state: Any, waited_h: float
+    site: Site, book: Book, block: int, index: int, state: Any, waited_h: float, level: float
 ) -> float:
     """Any output at its full-load cost, once its minimum times and ramps allow.
 
-    `waited_h` have passed since it was in `state`. Returns its cost per hour beside the flows'.
+    `waited_h` have passed since it was in `state`. If it is needed at a `level` that stores could not
+    replace, it runs anyway, and so at its marginal cost. Returns its cost per hour beside the flows'.
     """
     unit = site.units[index]
     hours = site.blocks[block].hours
@@ -71,13 +70,14 @@ def offer_as_needed(
         return 0.0
     high = min(cap, max(unit.least, state.level + unit.rise * (waited_h + hours)))
     is_slow = not _may_stop_from(unit, state.level - unit.fall * waited_h, hours)
-    if not unit.is_switched or (state.on and (is_slow or state.locked_h > waited_h + TINY)):
+    is_held = state.on and (is_slow or state.locked_h > waited_h + TINY)
+    if not unit.is_switched or is_held or level > unit.replaceable + TINY:
         state.piece = unit.first_piece + CHORD
         state.low = min(max(unit.least, state.level - unit.fall * (waited_h + hours)), high)
         return unit.running_cost + offer_unit(site, book, block, index, state, high, 0.0)
     state.piece = unit.first_piece + FULL_LOAD
     state.low = 0.0
-    fixed = unit.running_cost + (not state.on) * (unit.start_cost + unit.stop_cost) / _USUAL_RUN_H
+    fixed = unit.running_cost + unit.spread_cost
     return offer_unit(site, book, block, index, state, high, fixed / unit.most)
 
 

@@ -8,7 +8,14 @@ from typing import Any
 
 from mem_controllers.rule_based.curves import add_part, coarsen, insert
 from mem_controllers.rule_based.merit_order import LESS, MORE, penalty_slope, room_in, spare_of
-from mem_controllers.rule_based.records import MOST_SEGMENTS, OFFERS_PER_WAY, TINY, Book, Site, compiled
+from mem_controllers.rule_based.records import (
+    MOST_SEGMENTS,
+    OFFERS_PER_WAY,
+    TINY,
+    Book,
+    Site,
+    compiled,
+)
 
 _UNLIMITED = 1e15
 _MOST_KINKS = 8

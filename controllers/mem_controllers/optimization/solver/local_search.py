@@ -12,6 +12,7 @@ import numpy as np
 from mem_controllers.optimization.formulation.horizon import Array
 from mem_controllers.optimization.solver.choices import OPEN, Candidate, ChoiceSpace, changed
 from mem_controllers.optimization.solver.problem import Indices
+from mem_controllers.optimization.solver.search import Search
 
 Stretch = tuple[int, int]
 """The first of some choices of one schedule, and the one after the last."""
@@ -21,6 +22,7 @@ _END_LENGTHS = (1, 2, 4)
 _DISAGREEMENTS = (0.5, 0.25)
 _AROUND_STEPS = 3
 _POLISH_SOLVES = 60
+_FINAL_SOLVES = 1000
 
 
 def _runs(choices: Indices, first: int, end: int) -> list[Stretch]:
@@ -158,6 +160,23 @@ class LocalSearch:
             if may_gain and all(movable[first:end].all() for first, end in move):
                 ranked.append((len(move), bound, move))
         return [move for *_, move in sorted(ranked)]
+
+
+def polish(search: Search, steps: int) -> None:
+    """Improve the best plan of `search` locally, in its first `steps`."""
+    if search.best is None or search.is_closed:
+        return
+    space = ChoiceSpace(search.relaxation)
+    pattern = space.pattern
+    wanted = pattern.choice_steps < steps
+    is_binary = np.arange(len(wanted)) < len(pattern.binaries)
+    is_held = wanted & (is_binary | np.r_[is_binary[is_binary], search.is_costly])
+    least_gain = search.allowed_gap / 100
+    if start := space.solve(np.where(is_held, space.read(search.best.x)[0], OPEN)):
+        better = LocalSearch(space, is_held, least_gain).improve(start, _FINAL_SOLVES)
+        if found := space.dive(better, wanted, search.best.cost, least_gain):
+            search.best = found.point
+    space.impose(space.all_open())
 
 
 def _handovers(units: list[tuple[slice, list[Stretch]]], choices: Indices) -> Iterator[Move]:

@@ -28,6 +28,8 @@ class SolveOptions:
     prove: bool = False
     """Go on from the dive to branch and bound."""
     node_limit: int | None = None
+    work_limit: float | None = None
+    """Limits the whole problem's nodes to this, divided by the square of its columns."""
     by_day: bool = False
     """Find plan and bound by Lagrangian decomposition into days, with `node_limit` for each."""
     needs_plan: bool = False

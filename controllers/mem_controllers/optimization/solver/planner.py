@@ -18,6 +18,7 @@ from mem_controllers.optimization.formulation.network import bus_injections
 from mem_controllers.optimization.formulation.site import ProblemStructure, build
 from mem_controllers.optimization.solver.highs import SolveError
 from mem_controllers.optimization.solver.lagrangian import search_by_day
+from mem_controllers.optimization.solver.local_search import polish
 from mem_controllers.optimization.solver.options import Commitment, SolveOptions
 from mem_controllers.optimization.solver.problem import Problem
 from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
@@ -30,6 +31,8 @@ from mem_env.primitives import Source
 _log = logging.getLogger(__name__)
 _KEPT_PROBLEMS = 8
 _OVERSIZE = 100
+_FEWEST_NODES = 200
+_MOST_NODES = 100_000
 # A basis moved further than this is mostly copies of its last step, which can crash HiGHS.
 _STALE_DAYS = 2
 # An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
@@ -158,8 +161,16 @@ class Solver:
             search.dive(steps)
         if options.needs_plan and not search.best:
             search.deadline = np.inf
-        if (options.prove and not options.by_day and options.node_limit != 0) or not search.best:
-            search.branch_and_bound(steps, options.node_limit or None)
+        if options.prove and options.node_limit != 0:
+            polish(search, steps)
+        nodes = options.node_limit
+        if options.work_limit and nodes != 0:
+            nodes = min(int(options.work_limit / self._relaxation.column_count**2), _MOST_NODES)
+            nodes = nodes if nodes >= _FEWEST_NODES else 0 if options.by_day else _FEWEST_NODES
+        elif options.by_day:
+            nodes = 0
+        if (options.prove and nodes != 0) or not search.best:
+            search.branch_and_bound(steps, nodes or None)
         return search.best
 
     def _settle_flow(

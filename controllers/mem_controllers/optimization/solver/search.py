@@ -112,6 +112,11 @@ class Search:
         least = self.allowed_gap / 10
         return sorted(family for family, paid in self._paid.items() if paid > least)
 
+    @property
+    def is_costly(self) -> Array:
+        """For each complementarity, whether its family is."""
+        return np.isin(self.relaxation.pattern.pair_families, self._costly)
+
     def enforce(self, families: Indices) -> None:
         """Give these families of complementarities binaries from the start."""
         self._paid.update(dict.fromkeys(families.tolist(), np.inf))
@@ -183,8 +188,9 @@ class Search:
 
     def _enforced_sides(self, steps: int) -> sparse.csr_array:
         pattern = self.relaxation.pattern
-        chosen = np.isin(pattern.pair_families, self._costly)
-        return pattern.sides[np.flatnonzero(np.repeat(chosen & (pattern.pair_steps < steps), 2))]
+        return pattern.sides[
+            np.flatnonzero(np.repeat(self.is_costly & (pattern.pair_steps < steps), 2))
+        ]
 
     def _decisions(self, x: Array, steps: int) -> tuple[Indices, Array]:
         pattern = self.relaxation.pattern
