@@ -41,7 +41,8 @@ class Trial(NamedTuple):
         found = {
             "the heuristic loses to idle": self.heuristic > self.idle + self.rounding,
             "the MPC gets under 98%": self.mpc - self.oracle > 0.02 * self.gain + self.rounding,
-            "the oracle's gap is over 1%": self.oracle - self.bound > 0.01 * self.gain + self.rounding,
+            "the oracle's gap is over 1%": self.oracle - self.bound
+            > 0.01 * self.gain + self.rounding,
             "a cost is under the bound": min(self[1:5]) < self.bound - self.rounding,
             "the MPC fell back": self.fallbacks > 0,
         }
@@ -74,7 +75,9 @@ def main(seeds: range, jobs: int) -> None:
                 costs = ", ".join(f"{key} {getattr(each, key):.6g}" for key in each._fields[1:6])
                 print(f"{each.name}: {'; '.join(each.faults())} ({costs})", flush=True)
     faults = [fault for each in trials for fault in each.faults()]
-    print(f"\n{len(trials)} sites, in {sum(each.seconds for each in trials):.0f} s of processor time")
+    print(
+        f"\n{len(trials)} sites, in {sum(each.seconds for each in trials):.0f} s of processor time"
+    )
     for fault in sorted(set(faults)):
         print(f"On {faults.count(fault)}, {fault}.")
     gaining = [each for each in trials if each.gain > 100 * each.rounding]

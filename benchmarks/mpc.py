@@ -1,12 +1,20 @@
-"""The MPC's decision time: python benchmarks/mpc.py [decisions | rebuilt]
+"""The MPC's quality and time: python benchmarks/mpc.py [scores | exact | rebuilt]
 
-decisions: the mean on each scenario, in Pendulum steps, over the first four test episodes.
+scores: on the test episodes, against the heuristic's costs and the bounds of the first release,
+which `first_release.csv` keeps. Further controllers are compared with the first, in pairs.
+exact: with exact forecasts, against the oracle.
 rebuilt: on the community, against the exact MILP built in Pyomo at every step and solved with
-HiGHS's defaults, in closed loop over the first hours of those episodes.
+HiGHS's defaults, in closed loop over the first hours of the episodes.
 """
 
 import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 from yardstick import pendulum
 
@@ -14,18 +22,60 @@ from mem_bench.execution.episode import run_episode
 from mem_env import ENV_IDS
 from mem_env.envs.episodes import open_site
 
+_PENDULUM_STEPS = 10_000
+_RESAMPLES = 10_000
 
-def decisions(episodes: int) -> None:
+
+def processor_time(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    began = time.process_time()
+    return function(*arguments), time.process_time() - began
+
+
+def play(site: Any, controller: str, episodes: int) -> tuple[Any, str]:
+    """The episodes' costs, and table cells for a decision's time and for the fallbacks."""
     yardstick = pendulum()
-    print("| Scenario | ms | Pendulum steps |\n|---|--:|--:|")
-    for name in ENV_IDS:
+    costs = []
+    spent = unit = 0.0
+    fallbacks = 0
+    for episode in range(episodes):
+        outcome, seconds = processor_time(run_episode, site, controller, episode)
+        costs.append(outcome.cost)
+        fallbacks += outcome.fallbacks
+        spent += seconds / site.scenario.episode_steps / episodes
+        unit += processor_time(yardstick)[1] / _PENDULUM_STEPS / episodes
+    return np.array(costs), f"{1000 * spent:.0f} | {spent / unit:,.0f} | {fallbacks}"
+
+
+def scores(names: list[str], controllers: list[str], episodes: int) -> None:
+    released = pd.read_csv(Path(__file__).with_name("first_release.csv"))
+    picks = np.random.default_rng(0).integers(episodes, size=(_RESAMPLES, episodes))
+    print("| Scenario | Controller | Score | Difference | ms | Pendulum steps | Fallbacks |")
+    print("|---|---|--:|---|--:|--:|--:|")
+    for name in names:
         site = open_site(name, bids="agent")
-        spent = 0.0
-        unit = 0.0
-        for episode in range(episodes):
-            spent += run_episode(site, "mpc", episode).decision_ms / episodes
-            unit += yardstick() * 1000 / episodes
-        print(f"| {name} | {spent:.1f} | {spent / unit:,.0f} |", flush=True)
+        reference = released[released.scenario == name].sort_values("episode")[:episodes]
+        zero = reference.heuristic_cost.to_numpy()
+        span = zero - reference.bound.to_numpy()
+        rival = "the first release"
+        rival_costs = reference.mpc_cost.to_numpy()
+        for controller in controllers:
+            costs, cells = play(site, controller, episodes)
+            gains = rival_costs - costs
+            low, high = np.quantile(gains[picks].sum(1) / span[picks].sum(1), [0.025, 0.975])
+            change = f"{gains.sum() / span.sum():+.3f} ({low:+.3f} to {high:+.3f}) on {rival}"
+            score = (zero - costs).sum() / span.sum()
+            print(f"| {name} | {controller} | {score:.3f} | {change} | {cells} |", flush=True)
+            if controller == controllers[0]:
+                rival = controller
+                rival_costs = costs
+
+
+def exact(names: list[str], episodes: int) -> None:
+    print("| Scenario | MPC | Oracle | Cost over the oracle's |\n|---|--:|--:|--:|")
+    for name in names:
+        site = open_site(name, bids="agent", overrides={"perfect_forecasts": True})
+        mpc, oracle = (play(site, each, episodes)[0].mean() for each in ("mpc", "oracle"))
+        print(f"| {name} | {mpc:,.1f} | {oracle:,.1f} | {mpc / oracle - 1:.2%} |", flush=True)
 
 
 def rebuilt(episodes: int, length: str) -> None:
@@ -46,12 +96,16 @@ def rebuilt(episodes: int, length: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["decisions", "rebuilt"])
-    parser.add_argument("--episodes", type=int, default=4)
+    parser.add_argument("part", choices=["scores", "exact", "rebuilt"])
+    parser.add_argument("--episodes", type=int, default=12, choices=range(1, 13))
+    parser.add_argument("--scenarios", nargs="+", default=list(ENV_IDS), choices=list(ENV_IDS))
+    parser.add_argument("--controllers", nargs="+", default=["mpc"], help="for `scores`")
     parser.add_argument("--length", default="36h", help="of an episode, for `rebuilt`")
     arguments = parser.parse_args()
     with threadpool_limits(1):
-        if arguments.part == "decisions":
-            decisions(arguments.episodes)
+        if arguments.part == "scores":
+            scores(arguments.scenarios, arguments.controllers, arguments.episodes)
+        elif arguments.part == "exact":
+            exact(arguments.scenarios, arguments.episodes)
         else:
             rebuilt(arguments.episodes, arguments.length)

@@ -57,7 +57,9 @@ class Draw:
         return self._add("price", np.where(is_night, self.number(0.07, 0.2), 0.3), "EUR/kWh")
 
     def demand(self, name: str, mean_kw: float) -> str:
-        shape = 0.6 + self.number(0.3, 1) * self._bump(7, 2) + self.number(0.3, 1.2) * self._bump(19, 3)
+        shape = (
+            0.6 + self.number(0.3, 1) * self._bump(7, 2) + self.number(0.3, 1.2) * self._bump(19, 3)
+        )
         shape = shape * np.exp(0.15 * self._noise(1))
         return self._add(name, mean_kw * shape / shape.mean(), "kW")
 

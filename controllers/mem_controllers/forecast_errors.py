@@ -13,13 +13,17 @@ Series = Mapping[str, Any]
 """The forecast of each series, in any shape."""
 
 
-def _error(scenario: Scenario, series: Series, signal: Signal) -> Any:
+def _error(scenario: Scenario, series: Series, signal: Signal, is_demand: bool = False) -> Any:
     """What the signal's forecast will have once a step is the coming one."""
     name = str(signal.series)
     if (model := scenario.forecasts.get(name)) is None:
         return 0.0
-    at_lead_0 = signal.scale * math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
-    return at_lead_0 * model.relative_error * series[name] + at_lead_0 * model.absolute_error
+    at_lead_0 = math.sqrt(-math.expm1(-2 * scenario.step_h / model.correlation_h))
+    relative = model.relative_error
+    if is_demand:
+        # The error is a share of the truth, so a forecast that is 2σ too low understates it.
+        relative /= max(1 - 2 * at_lead_0 * relative, 0.5)
+    return signal.scale * at_lead_0 * (relative * series[name] + model.absolute_error)
 
 
 def temperature_error(scenario: Scenario, series: Series, mass: ThermalMass) -> Any:
@@ -41,7 +45,7 @@ def node_errors(scenario: Scenario, series: Series) -> dict[str, dict[str, Any]]
             size = -1.0
         else:
             continue
-        if np.ndim(error := _error(scenario, series, signal)):
+        if np.ndim(error := _error(scenario, series, signal, is_demand=size < 0)):
             by_node = errors.setdefault(str(signal.series), {})
             by_node[each.node] = by_node.get(each.node, 0.0) + size * error
     return errors

@@ -21,9 +21,9 @@ def nominate(
 ) -> dict[str, Any]:
     """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
 
-    It nominates each hour's mean import, and offers `reserve_share` of the `quantile` of its headroom
-    in tomorrow's reserve window. The result is empty unless the agent bids and the
-    view is at the gate. In a batch, environments that are not at the gate get offsets of zero.
+    It nominates each hour's mean import, and offers `reserve_share` of the `quantile` of its
+    headroom in tomorrow's reserve window. The result is empty unless the agent bids and the view
+    is at the gate. In a batch, environments that are not at the gate get offsets of zero.
     """
     scenario = view.scenario
     at_gate = view.at_gate

@@ -28,7 +28,7 @@ BASELINES = {
     "stochastic-mpc": Baseline("mem_controllers.mpc.stochastic:StochasticMPC", 2),
     "heat-first": Baseline("mem_controllers.mpc.heat_first:HeatFirst", 2),
     "ppo": Baseline("mem_controllers.learning.shipped:ShippedPPO", 1),
-    "sac": Baseline("mem_controllers.learning.shipped:ShippedSAC", 1),
+    "sac": Baseline("mem_controllers.learning.shipped:ShippedSAC", 2),
     "imitation": Baseline("mem_controllers.learning.shipped:ShippedImitation", 1),
     "oracle": Baseline("mem_controllers.mpc.oracle:Oracle", 2),
 }

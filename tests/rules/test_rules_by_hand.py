@@ -96,10 +96,37 @@ def test_a_battery_cycles_only_if_the_spread_covers_its_losses(small_site, peak,
     assert day["store.charge_kw"][12:].sum() == pytest.approx(-0.8 * moved_kwh, abs=1e-3)
 
 
-def test_a_thermostat_settles_just_above_the_lower_limit(small_site):
+def test_at_a_flat_price_a_house_is_kept_at_its_lower_limit(small_site):
     day = play(small_site(HEAT + FUELS + burner("boiler", "gas", 0, 20) + house(0)))
-    assert day["house.temperature_c"].iloc[-1] == pytest.approx(20.3, abs=1e-3)
-    assert day["boiler.output_kw"].iloc[-1] == pytest.approx(20.3 / 5, abs=1e-3)
+    assert day["house.temperature_c"].iloc[-1] == pytest.approx(20, abs=1e-3)
+    assert day["boiler.output_kw"].iloc[-1] == pytest.approx(20 / 5, abs=1e-3)
+
+
+def test_a_house_is_heated_ahead_of_a_price_peak(small_site):
+    heater = burner("heater", "power", 0, 20)
+    prices = [0.1] * 12 + [0.5] + [0.1] * 11
+    body = POWER + HEAT + grid('"price"') + heater + house(0)
+    day = play(small_site(body, price=("EUR/kWh", prices)))
+    # With RC = 10 h, it coasts for an hour from 20 × exp(0.1) °C down to 20 °C.
+    assert day["house.temperature_c"][11] == pytest.approx(22.103, abs=1e-2)
+    assert day["heater.output_kw"][12] == pytest.approx(0, abs=1e-2)
+
+
+def test_a_unit_with_a_minimum_rest_is_not_started_again_and_again(small_site):
+    more = ", start_cost = 1, min_down_h = 2"
+    plant = burner("base", "wood", 20, 25, more=more) + burner("peak", "gas", 0, 100)
+    tank = store("heat", "initial_kwh = 0")
+    day = play(small_site(HEAT + FUELS + plant + tank + load("heat", 12)))
+    # 288 kWh need 12 h at full load, and the tank is full after 8: two runs.
+    assert day["cost.operation"].sum() == pytest.approx(2)
+
+
+def test_a_charge_on_the_peak_is_met_by_shaving_the_highest_hours(small_site):
+    charge = device("charge", "peak_charge", 'flow = "grid.import_kw", cost_per_kw = 10')
+    body = POWER + grid(0.1) + load("power", '"use"') + store("power", "initial_kwh = 100") + charge
+    day = play(small_site(body, use=("kW", [10] * 18 + [60] * 2 + [10] * 4)))
+    # The battery could hold the import to 10 kW. Without it, the peak is 60.
+    assert day["grid.import_kw"].max() < 20
 
 
 def test_a_house_is_warm_by_the_end_of_a_night_setback(small_site):
@@ -115,10 +142,10 @@ def test_a_hot_house_vents_its_gains_and_cools_the_rest(small_site):
     pump = 'input = "power", input_kw = [0, 3], output_kw = { heat = [0, 9] }'
     pump = device("pump", "converter", pump + ', reverse = { node = "cold", cop = 2 }')
     cold = 'nodes.cold = { carrier = "cold" }\n'
-    day = play(small_site(POWER + HEAT + cold + grid(0.1) + pump + house(33.7, more)))
-    # Held at 23.7 °C, it takes in (33.7 − 23.7) / 5 = 2 kW, which needs 1 kW of power.
+    day = play(small_site(POWER + HEAT + cold + grid(0.1) + pump + house(34, more)))
+    # Held at 24 °C, it takes in (34 − 24) / 5 = 2 kW, which needs 1 kW of power.
     assert day["grid.import_kw"].iloc[-1] == pytest.approx(1, abs=1e-3)
-    assert day["discomfort_c_h"].sum() == 0
+    assert day["discomfort_c_h"].sum() == pytest.approx(0, abs=1e-4)
 
 
 def test_an_overloaded_line_is_relieved_by_the_dearer_unit_behind_it(small_site):

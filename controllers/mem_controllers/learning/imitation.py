@@ -147,7 +147,7 @@ def train(run: Run, settings: ImitationSettings) -> None:
     if reserve and settings.paid_headroom:
         changes = {"market.reserve": {"default_kw": reserve.max_kw, "shortfall_cost": 0}}
     env = MicrogridEnv(without_commitments(run.site), split="train", overrides=changes)
-    teacher = MPC(integer_horizon_h=settings.plan_h, gap=settings.gap)
+    teacher = MPC(horizon_h=24, integer_horizon_h=settings.plan_h, gap=settings.gap)
     teacher.reset(env.scenario)
     student = None
     examples = []

@@ -10,6 +10,7 @@ from mem_controllers.base import Controller, Decision
 from mem_controllers.forecasters import Forecasting
 from mem_controllers.grid_setpoints import grid_setpoints
 from mem_controllers.mpc.following import follow, planned_flow
+from mem_controllers.mpc.imbalance import expected_imbalance_costs
 from mem_controllers.mpc.margins import margins_for
 from mem_controllers.mpc.settings import (
     Flag,
@@ -31,9 +32,8 @@ from mem_controllers.registry import import_object
 from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import InputError, Scenario, View
 
-# Far enough ahead to start a unit and ramp it. Later steps get their room as they come closer.
-_RESERVE_H = 4
-_RECOMMIT_H = 6
+_RESERVE_H = 48
+_RECOMMIT_H = 12
 _COMMIT_NODES = 1000
 
 
@@ -56,8 +56,8 @@ class MPC(SettingAliases, Controller):
     """On/off states are integer for this long, by default three steps, and through tomorrow when it
     bids. Later ones are relaxed."""
     commit_h: Positive | None = None
-    """Commit units by branch and bound this often, and mostly keep to that in between. It is
-    slower, and better where several large units compete."""
+    """Commit units anew this often, by branch and bound at any size. By default it does so every
+    twelve hours, and by branch and bound only where the problem is small."""
     exact: Flag = False
     """Solve the whole MILP to the gap by branch and bound."""
     solver: str | None = None
@@ -145,6 +145,7 @@ class MPC(SettingAliases, Controller):
     def _horizon(self, view: View, steps: int) -> HorizonData:
         horizon = replace(horizon_from(view, steps, self.discount), scenario=self._believed)
         horizon.margins = margins_for(horizon, self.safety_margin)
+        horizon.imbalance_costs = expected_imbalance_costs(view, steps)
         return horizon
 
     def _plan(self, view: View, shape: ProblemStructure) -> Plan:
@@ -162,18 +163,14 @@ class MPC(SettingAliases, Controller):
         return 1
 
     def _is_time_to_recommit(self, view: View, shape: ProblemStructure, age: int) -> bool:
-        """Also when it bids, and when tomorrow's prices come out."""
-        scenario = self.scenario
-        market = scenario.day_ahead
-        if market and view.step_of_day == scenario.steps_in(market.publish_hour):
-            return True
-        interval = min(scenario.steps_in(self.commit_h or _RECOMMIT_H), shape.steps // 2)
+        interval = min(self.scenario.steps_in(self.commit_h or _RECOMMIT_H), shape.steps // 2)
         return self._is_bidding(view) or age >= interval
 
     def _solve(self, view: View, shape: ProblemStructure, horizons: Sequence[HorizonData]) -> Plan:
         if shape not in self._solvers:
             self._solvers[shape] = Solver(self._believed, shape)
         step = int(view.step)
+        market = self.scenario.day_ahead
         start, made_at = self._commitments.get(shape.heat_role, (None, step))
         if start and not 0 <= step - start.step < shape.steps:
             start = None
@@ -188,6 +185,9 @@ class MPC(SettingAliases, Controller):
             rolling=not self.exact,
             start=start,
             recommit=recommit,
+            is_news=bool(
+                market and view.step_of_day == self.scenario.steps_in(market.publish_hour)
+            ),
             solver=self.solver,
             solver_options=self.solver_options,
         )

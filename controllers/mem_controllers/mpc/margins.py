@@ -8,12 +8,10 @@ from mem_controllers.forecast_errors import node_errors, temperature_error, zone
 from mem_controllers.optimization.formulation.horizon import HorizonData, Margins
 from mem_env.primitives import ThermalMass
 
-# In standard deviations. A zone's margin guards against unserved energy and missed calls.
-_ZONE_DEVIATIONS = 3.0
-_NETWORK_DEVIATIONS = 2.5
+# In standard deviations.
+_NETWORK_DEVIATIONS = 2.0
 _COMFORT_DEVIATIONS = 2.5
 _SHED_SHARE = 0.01
-_HASTE = 2e-3
 
 
 def _network_variances(horizon: HorizonData) -> tuple[Any, Any]:
@@ -35,7 +33,7 @@ def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
     zones = zone_deviations(scenario, horizon.series)
     lines, voltages = _network_variances(horizon)
     return Margins(
-        {zone: safety_margin * _ZONE_DEVIATIONS * kw for zone, kw in zones.items()},
+        {zone: safety_margin * kw for zone, kw in zones.items()},
         safety_margin * _NETWORK_DEVIATIONS * np.sqrt(lines),
         safety_margin * _NETWORK_DEVIATIONS * np.sqrt(voltages),
         {
@@ -45,5 +43,4 @@ def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
             for name, mass in scenario.primitives_of(ThermalMass).items()
         },
         safety_margin * _SHED_SHARE * bool(zones),
-        safety_margin * _HASTE * bool(zones),
     )

@@ -95,3 +95,16 @@ def draw_futures(
     paths = [calls, *(_errors(scenario, name, each) for name, each in shocks.items())]
     kept, probabilities = reduce_backward(np.hstack(paths), keep)
     return Futures({name: each[kept] for name, each in shocks.items()}, calls[kept], probabilities)
+
+
+def draw_mirrored(
+    scenario: Scenario, steps: int, count: int, generator: np.random.Generator
+) -> Futures:
+    """Equally likely futures without calls, in antithetic pairs: each error also comes with the
+    other sign. So chance does not shift their median, which is what a nomination aims at."""
+    shocks = {}
+    for name, model in scenario.forecasts.items():
+        if model.is_noisy:
+            half = generator.standard_normal((count // 2, steps))
+            shocks[name] = np.vstack([half, -half, np.zeros((count % 2, steps))])
+    return Futures(shocks, np.zeros((count, steps)), np.full(count, 1 / count))

@@ -11,13 +11,13 @@ import numpy as np
 
 from mem_controllers.rule_based.book import offer_stores, open_book, settle
 from mem_controllers.rule_based.curves import area
-from mem_controllers.rule_based.records import FIRST, TINY, Book, Site, compiled
+from mem_controllers.rule_based.records import FIRST, TINY, USUAL_RUN_H, Book, Site, compiled
 from mem_controllers.rule_based.units import may_start, move_on, offer_as_needed, offer_as_wanted
 
 NOW, TRIAL, KEPT, NEXT, PATHS = np.array([0, 1, 2, 4, 6])
 """Places among the paths. `KEPT` and `NEXT` have two each: without the switch, and with it."""
-_ALL = np.int64(-2)
-NONE = np.int64(-1)
+_ALL = FIRST - 2
+NONE = FIRST - 1
 _LEAST_GAIN = 1e-9
 
 
@@ -152,7 +152,7 @@ def _weigh(site: Site, book: Book, count: int, paths: Any, levels: Any, swaps: b
     """List the switches worth a closer look, with their gains in this step. Returns how many."""
     states = paths.states[NOW]
     kept = try_now(site, book, paths, NONE, NONE) - paths.totals[TRIAL].switching
-    found = np.int64(0)
+    found = FIRST
     for one in range(len(states)):
         if not _is_free(site, one, states[one]):
             continue
@@ -167,7 +167,7 @@ def _weigh(site: Site, book: Book, count: int, paths: Any, levels: Any, swaps: b
                 switch = paths.switches[found]
                 switch.one = one
                 switch.other = other
-                switch.gain = gain - paths.totals[TRIAL].switching / 4
+                switch.gain = gain - paths.totals[TRIAL].switching / USUAL_RUN_H
                 found += 1
     return found
 
@@ -194,7 +194,7 @@ def _switch_best(site: Site, book: Book, count: int, paths: Any, found: int) -> 
 @compiled
 def commit(site: Site, book: Book, count: int, paths: Any, levels: Any) -> None:
     """Set which units are wanted now. `levels` are their outputs in the look-ahead."""
-    swaps = np.bool_(False)
+    swaps = FIRST > 0
     for _ in range(2 * len(site.units) + 2):
         if _switch_best(site, book, count, paths, _weigh(site, book, count, paths, levels, swaps)):
             swaps = False

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from mem_controllers.rule_based.records import MOST_SEGMENTS, TINY, compiled
+from mem_controllers.rule_based.records import FIRST, MOST_SEGMENTS, TINY, compiled
 
 
 @compiled
@@ -26,7 +24,7 @@ def coarsen(curve: Any, most: int) -> None:
     """Join the neighbours that differ least, until `most` segments are left."""
     segments = curve.segments
     while curve.count > most:
-        best = np.int64(0)
+        best = FIRST
         least = 1e300
         for index in range(curve.count - 1):
             one = segments[index]

@@ -107,7 +107,7 @@ def _choose_side(site: Site, book: Book, paths: Paths, terms: Any) -> None:
 
 @compiled
 def _decide(site: Site, book: Book, ahead: Ahead, paths: Paths) -> None:
-    count = np.int64(1)
+    count = FIRST + 1
     while count < len(site.blocks) and site.blocks[count].hours > 0:
         count += 1
     link_rows(site, book)

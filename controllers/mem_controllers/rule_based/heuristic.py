@@ -13,7 +13,7 @@ from mem_env import Scenario, Simulation, View
 from mem_env.errors import InputError, suggest
 
 RULES = {"merit-order": MeritOrderRule, "three-step": ThreeStepRule}
-# A shortfall costs about three times what held reserve earns, so it may occur a quarter of the time.
+# A shortfall costs about three times what held reserve earns, so a quarter of steps may have one.
 _HEADROOM_QUANTILE = 0.25
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based.records import DEPTH, TINY, Book, compiled
+from mem_controllers.rule_based.records import DEPTH, FIRST, TINY, Book, compiled
 
 MORE, LESS = np.arange(2)
 """The directions in which a row can be pushed."""
@@ -160,7 +160,7 @@ def _hold_back_balancers(book: Book) -> bool:
 @compiled
 def clear(book: Book, zones: int, least_gain: float) -> int:
     """Returns the depth whose margins are the zones' marginal prices."""
-    depth = np.int64(0)
+    depth = FIRST
     for _ in range(_MOST_SWAPS):
         for index in range(book.row_count[0]):
             row = book.rows[index]
@@ -168,7 +168,7 @@ def clear(book: Book, zones: int, least_gain: float) -> int:
                 book.margins[0, index, direction].price = penalty_slope(
                     row, row.activity, direction
                 )
-        depth = np.int64(0)
+        depth = FIRST
         chosen, has_changed = _price_offers(book, zones, depth, least_gain)
         while has_changed and depth < min(zones + 1, DEPTH) and not (chosen and depth):
             depth += 1

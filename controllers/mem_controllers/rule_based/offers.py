@@ -213,7 +213,7 @@ def offer_converter(sheet: Sheet, unit: Converter, fixed: dict[str, Any]) -> Non
             "starts": at.state(f"{name}.starts_today"),
         }
     for field, ramp in (("rise", unit.ramp_up_kw_per_h), ("fall", unit.ramp_down_kw_per_h)):
-        speed = at(ramp) if ramp else _UNLIMITED
+        speed: Values = at(ramp) if ramp else _UNLIMITED
         states[field] = np.maximum(speed[:, :1] if np.ndim(speed) else speed, records.TINY)
     sheet.add_unit(flow=first, cap=cap, factor=unit.output_factor(at), **states, **fixed)
     if unit.second_mode_of:

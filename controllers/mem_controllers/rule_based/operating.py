@@ -63,8 +63,9 @@ class MeritOrderRule:
         deviations = zone_deviations(scenario, sheet.at)
         for grid in scenario.primitives_of(GridExchange).values():
             offer_grid(sheet, grid, is_bound, deviations.get(scenario.zone_of(grid.node).name, 0.0))
-        for term in scenario.primitives_of(CostTerm).values():
-            add_cost_term(sheet, term)
+        for term in scenario.primitives.values():
+            if isinstance(term, CostTerm):
+                add_cost_term(sheet, term)
         for store in scenario.primitives_of(Storage).values():
             if store.cover:
                 add_cover(sheet, store, deviations.get(scenario.zone_of(store.node).name, 0.0))

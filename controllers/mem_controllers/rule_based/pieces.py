@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based.records import PIECE
+from mem_controllers.rule_based.records import PIECE, USUAL_RUN_H
 from mem_env import Scenario
 from mem_env.primitives import Converter, Storage
-
-# The look-ahead spreads the cost of a start over a run of this length.
-_USUAL_RUN_H = 4.0
 
 
 def _line(one: Any, other: Any, valve: float) -> tuple[Any, ...]:
@@ -76,7 +73,7 @@ def fixed_fields(scenario: Scenario) -> tuple[dict[str, dict[str, Any]], Any]:
             "max_starts": np.inf if starts is None else starts,
             "start_cost": unit.start_cost,
             "stop_cost": unit.stop_cost,
-            "spread_cost": (unit.start_cost + unit.stop_cost) / _USUAL_RUN_H,
+            "spread_cost": (unit.start_cost + unit.stop_cost) / USUAL_RUN_H,
             "replaceable": sum(
                 store.max_discharge_kw.most
                 for store in stores

@@ -11,21 +11,30 @@ import numba
 import numpy as np
 
 # Nothing here allocates, so numba's reference counting would only take time.
-compiled: Any = numba.njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True)
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True}
+compiled: Any = numba.njit(**_OPTIONS)
 
-FIRST = np.int64(0)
-"""The coming step's block. numba would compile a function anew for a plain constant."""
+FIRST: Any = np.int64(0)
+"""The coming step's block, and the start of a count. For a plain 0, numba would compile each
+function that is given it a second time."""
 TINY = 1e-7
 """A flow under this counts as none."""
-OFFERS_PER_WAY = np.int64(4)
+OFFERS_PER_WAY: Any = np.int64(4)
 """A store's way is offered in so many parts, since the worth of its energy falls as it fills."""
 MOST_SEGMENTS = np.int64(24)
 MOST_NETWORK_ROWS = 6
 PEAK_ROWS = 6
+USUAL_RUN_H = 4.0
+"""Where a run's length is not known, the cost of its start is spread over this."""
 DEPTH = 5
 """How many zones a change is followed through."""
-LEVEL, INPUT, OUTPUT, SPARE_UP, SPARE_DOWN, UNIT_FLOWS = 0, 1, 2, 5, 6, 7
-"""The places of a converter's flows after its first. It has up to three outputs."""
+# The places of a converter's flows after its first. It has up to three outputs.
+LEVEL = 0
+INPUT = 1
+OUTPUT = 2
+SPARE_UP = 5
+SPARE_DOWN = 6
+UNIT_FLOWS = 7
 
 
 def _record(integers: str, floats: str = "", *others: Any) -> np.dtype[Any]:
@@ -46,14 +55,17 @@ UNIT = _record(
     "least most rise fall min_up_h min_down_h max_starts start_cost stop_cost running_cost "
     "spread_cost replaceable level locked_h starts",
 )
+"""`rise` and `fall` are per hour. `replaceable` is the power of the stores in its zone."""
 UNIT_TERMS = _record("", "cap factor")
 PIECE = _record("", "low high valve", ("at_zero", float, 4), ("slope", float, 4))
 """A straight part of a curve. It gives input, second and third output, and a cost per hour."""
 ROW = _record("", "peak_price payment")
 ROW_TERMS = _record("", "low high under over")
+"""The band, and the prices per hour under and over it."""
 LINK = _record("flow row", "weight")
 
 OFFER = _record("count balances", "price cash high level change")
+"""`level` is taken of `high`. `cash` is its price without the worth of stored energy."""
 ENTRY = _record("row", "weight")
 BALANCE = _record("source", "activity low high under over change")
 MARGIN = _record("offer", "price pending")

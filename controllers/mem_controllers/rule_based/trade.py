@@ -96,8 +96,8 @@ def offer_event(sheet: Sheet) -> None:
     assert rules is not None
     served = {
         f"{name}.served_kw": 1.0
-        for name, load in scenario.primitives_of(FlexibleDemand).items()
-        if scenario.zone_of(load.node) is scenario.market_zone
+        for name, load in scenario.primitives.items()
+        if isinstance(load, FlexibleDemand) and scenario.zone_of(load.node) is scenario.market_zone
     }
     weights = sheet.weights_of(served)
     share = min(rules.required_share * (_EVENT_MARGIN if scenario.forecasts else 1.0001), 1.0)

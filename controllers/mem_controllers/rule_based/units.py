@@ -5,7 +5,7 @@ from typing import Any
 from mem_controllers.rule_based.book import offer_unit
 from mem_controllers.rule_based.records import LEVEL, TINY, Book, Site, compiled
 
-FULL_LOAD, CHORD, FIRST_EXACT = 0, 1, 2
+FULL_LOAD, CHORD, FIRST_EXACT = range(3)
 """A unit's pieces: from off to full load, from its least to its greatest load, then its curve."""
 
 
@@ -59,8 +59,9 @@ def offer_as_needed(
 ) -> float:
     """Any output at its full-load cost, once its minimum times and ramps allow.
 
-    `waited_h` have passed since it was in `state`. If it is needed at a `level` that stores could not
-    replace, it runs anyway, and so at its marginal cost. Returns its cost per hour beside the flows'.
+    `waited_h` have passed since it was in `state`. If it is needed at a `level` that stores could
+    not replace, it runs anyway, and so at its marginal cost. Returns its cost per hour beside the
+    flows'.
     """
     unit = site.units[index]
     hours = site.blocks[block].hours

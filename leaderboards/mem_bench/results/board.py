@@ -139,11 +139,14 @@ def _add(first: Results, other: Results, folder: Folder) -> None:
             continue
         ours.controllers[name].is_listed |= entry.is_listed
         costs = zip(first.table([name]).cost, other.table([name]).cost, strict=True)
-        if all(math.isclose(a, b) or (math.isnan(a) and math.isnan(b)) for a, b in costs):
+        agree = all(math.isclose(a, b) or (math.isnan(a) and math.isnan(b)) for a, b in costs)
+        versions = ours.controllers[name].version, entry.version
+        # An oracle of another version may have the same plan and another bound.
+        if agree and (versions[0] == versions[1] or name not in (HEURISTIC, ours.bound_from)):
             continue
         cause = f"hold different results for {name!r} on {first.name!r}"
-        if entry.version != ours.controllers[name].version:
-            cause += f", from its versions {ours.controllers[name].version} and {entry.version}"
+        if versions[0] != versions[1]:
+            cause += f", from its versions {versions[0]} and {versions[1]}"
         if name not in (HEURISTIC, ours.bound_from):
             raise InputError(f"{both}: {cause}. Leave one out, or run it under another name.")
         warnings.warn(f"{both}: {cause}. The first is used.", InputWarning, stacklevel=2)

@@ -12,15 +12,13 @@ from mem_controllers.optimization.formulation.primitives.storage import StorePar
 from mem_env.primitives import Converter, Storage, ThermalMass
 
 
-def least_of(
-    model: SiteModel, name: str, most: float, *limits: Rule, steps: Any = None, lazy: Any = None
-) -> Any:
+def least_of(model: SiteModel, name: str, most: float, *limits: Rule, steps: Any = None) -> Any:
     """A variable x with 0 ≤ x ≤ most, and x ≤ each of the limits."""
-    variable = model.add_variable(name, most, steps=steps, lazy=lazy)
+    variable = model.add_variable(name, most, steps=steps)
 
     def add_limit(number: int, limit: Rule) -> None:
         model.add_constraint(
-            f"{name} {number}", lambda t: variable[t] <= limit(t), lazy, model.steps[:steps]
+            f"{name} {number}", lambda t: variable[t] <= limit(t), steps=model.steps[:steps]
         )
 
     for number, limit in enumerate(limits):
@@ -33,7 +31,7 @@ def _label(name: str, upward: bool) -> str:
 
 
 def store_flexibility(
-    model: SiteModel, name: str, store: StorePart, upward: bool, hours: float, **options: Any
+    model: SiteModel, name: str, store: StorePart, upward: bool, hours: float, steps: Any = None
 ) -> Any:
     """upward ≤ min(space / hours, max_charge − charge).
     downward ≤ min(stock / hours, max_discharge + charge)."""
@@ -46,7 +44,7 @@ def store_flexibility(
         store.span,
         lambda t: energy(t) / hours,
         lambda t: limit[t] + sign * store.charge(t),
-        **options,
+        steps=steps,
     )
 
 

@@ -18,17 +18,14 @@ _AC_LOSS_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Margins:
-    """Room that a planner leaves for the error of the coming step's forecast, by step."""
+    """What a planner allows for the error of the coming step's forecast, by step."""
 
     zone_kw: Mapping[str, Array] = field(default_factory=dict)
+    """The standard deviation of each zone's balance. The others are distances kept from limits."""
     line_kw: Any = 0.0
     voltage_pu: Any = 0.0
     comfort_c: Mapping[str, Array] = field(default_factory=dict)
     shed_share: float = 0.0
-    haste: float = 0.0
-    """The share of its price by which trade with a grid now is worse than at the plan's end. By
-    then it may prove needless, so of two equal plans the one that uses the site's stores first
-    is better."""
 
 
 @dataclass
@@ -50,6 +47,8 @@ class HorizonData:
     """Until the episode ends."""
     knows_future: bool = False
     margins: Margins = Margins()
+    imbalance_costs: tuple[Array, Array] | None = None
+    """What a kWh short and a kWh long should cost, if more is known than the market's margin."""
     linearised: Any = None
     """An AC network's flow around the last plan."""
     targets: Mapping[str, Array] = field(default_factory=dict)

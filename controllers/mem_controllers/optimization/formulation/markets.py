@@ -9,6 +9,7 @@ from mem_controllers.optimization.formulation.headroom import add_headroom
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_controllers.optimization.formulation.primitives.flexible_demand import demand_kw
+from mem_controllers.optimization.formulation.uncertainty import add_margin
 from mem_env.primitives import FlexibleDemand
 
 NOMINATION = "market nomination"
@@ -16,6 +17,9 @@ OFFER = "market offer"
 # A planner that expects no imbalance cost at all would nominate at random.
 _LEAST_EXPECTED_PER_KWH = 1e-4
 _TIE_BREAK_PER_KWH = 1e-7
+# In standard deviations. Only in a call does it pay to aim far under the schedule.
+_IMBALANCE_EDGES = (2.5, 1.75, 0.8, 0.0, -1.0)
+_CALL_EDGES = (2.0, 1.0, 0.0, -1.0)
 
 
 def _add_bid(
@@ -53,6 +57,9 @@ def _imbalance_costs(horizon: HorizonData) -> tuple[Array, Array]:
     market = horizon.scenario.day_ahead
     price = horizon.of(horizon.scenario.metered_grid.price)
     assert market is not None
+    if horizon.imbalance_costs:
+        short, long = horizon.imbalance_costs
+        return short + _LEAST_EXPECTED_PER_KWH, long + _LEAST_EXPECTED_PER_KWH
     if market.short_price is None or not horizon.knows_future:
         margin = market.imbalance_margin * abs(price)
         margin += 0.0 if horizon.knows_future else _LEAST_EXPECTED_PER_KWH
@@ -64,10 +71,11 @@ def _imbalance_costs(horizon: HorizonData) -> tuple[Array, Array]:
     return np.maximum(short, _TIE_BREAK_PER_KWH), np.maximum(long, _TIE_BREAK_PER_KWH)
 
 
-def add_day_ahead(model: SiteModel) -> None:
+def add_day_ahead(model: SiteModel, is_uncertain: bool) -> None:
     """metered − (nominated − called) = undelivered + short − long.
 
     cost = (short cost × (undelivered + short) + long cost × long) × Δt, beside the price itself.
+    If forecasts err, a margin joins the left side, which rounds the kink to its expected cost.
     """
     scenario = model.scenario
     step_h = model.step_h
@@ -85,22 +93,54 @@ def add_day_ahead(model: SiteModel) -> None:
     long_cost = model.add_parameter(
         "long cost", lambda horizon: step_h * _imbalance_costs(horizon)[1]
     )
-    called, undelivered = _add_reserve(model, beyond, long) if scenario.reserve else (_zero, _zero)
+    called: Rule = _zero
+    undelivered: Rule = _zero
+    margin = _add_imbalance_margin(model) if is_uncertain else _zero
+    if scenario.reserve:
+        called, undelivered = _add_reserve(model, beyond, long, margin, is_uncertain)
 
     def deviation(t: int) -> Any:
         return model.parts[grid.name].net(t) - nominated[t] + called(t)
 
     model.add_constraint(
-        "imbalance", lambda t: deviation(t) == undelivered(t) + beyond[t] - long[t]
+        "imbalance", lambda t: deviation(t) + margin(t) == undelivered(t) + beyond[t] - long[t]
     )
     model.add_cost(lambda t: short_cost[t] * (undelivered(t) + beyond[t]) + long_cost[t] * long[t])
+
+
+def _deviation_kw(horizon: HorizonData) -> Any:
+    zone = horizon.scenario.market_zone
+    assert zone is not None
+    return horizon.margins.zone_kw.get(zone.name, 0.0)
+
+
+def _call_penalty(horizon: HorizonData) -> Any:
+    """What a kWh short costs in a call, beyond imbalance. Nothing for a planner with foresight."""
+    reserve = horizon.scenario.reserve
+    if reserve is None or horizon.knows_future:
+        return 0.0
+    per_kwh = reserve.undelivered_cost + np.maximum(horizon.of(reserve.price), 0)
+    return per_kwh * (horizon.called_share > 0)
+
+
+def _add_imbalance_margin(model: SiteModel) -> Rule:
+    """With the chance P of ending short, a kWh more costs P × short cost − (1 − P) × long cost."""
+
+    def price(horizon: HorizonData, chance: float) -> Any:
+        short, long = _imbalance_costs(horizon)
+        return chance * (short + _call_penalty(horizon)) - (1 - chance) * long
+
+    low, high = model.scenario.metered_grid.range_kw
+    return add_margin(model, "imbalance", _deviation_kw, price, _IMBALANCE_EDGES, high - low)
 
 
 def _zero(_: int) -> float:
     return 0.0
 
 
-def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
+def _add_reserve(
+    model: SiteModel, beyond: Any, long: Any, margin: Rule, is_uncertain: bool
+) -> tuple[Rule, Rule]:
     """With the called share s: delivered + undelivered = s × offer, and delivered ⊥ short.
 
     (1 − s) × offer − shortfall ≤ min(headroom, can_export).
@@ -108,17 +148,15 @@ def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
             − price × (offer − shortfall − undelivered)) × Δt.
 
     Without foresight it also prices the chance of a call that it could not deliver:
-    offer + short − long + margin ≤ headroom + at_risk.
+    offer + planned imbalance + call margin ≤ headroom + at_risk.
 
-    Returns the power to aim under the nomination by, and the part of a call not delivered.
+    Returns the power called, and the part of it that is not delivered.
     """
     scenario = model.scenario
     step_h = model.step_h
     reserve = model.scenario.reserve
     assert reserve is not None
-    assert scenario.market_zone is not None
     most = reserve.max_kw
-    zone = scenario.market_zone.name
     offer = _add_bid(model, OFFER, 0, most, lambda data: data.offered_kw, scenario.steps_per_day)
     share = model.add_parameter("called share", lambda horizon: horizon.called_share)
     price = model.add_parameter(
@@ -146,20 +184,10 @@ def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
     model.add_cost(lambda t: step_h * reserve.shortfall_cost * shortfall[t])
     model.add_cost(lambda t: step_h * reserve.undelivered_cost * undelivered[t])
 
-    def is_guarded(horizon: HorizonData) -> Array:
-        return (horizon.called_share > 0) * float(not horizon.knows_future)
-
     # Without foresight, all energy short in a call is priced as undelivered. That is cautious,
     # and makes the relaxation keep the order above by itself.
-    def guard_cost(horizon: HorizonData) -> Array:
-        per_kwh = reserve.undelivered_cost + np.maximum(horizon.of(reserve.price), 0)
-        return 1.01 * step_h * per_kwh * is_guarded(horizon)
-
-    guard = model.add_parameter("call guard", guard_cost)
+    guard = model.add_parameter("call guard", lambda data: 1.01 * step_h * _call_penalty(data))
     model.add_cost(lambda t: guard[t] * beyond[t])
-    margin = model.add_parameter(
-        "call margin", lambda data: is_guarded(data) * data.margins.zone_kw.get(zone, 0.0)
-    )
 
     # Holding reserve is not enough to deliver it: a call must also make up for being short.
     def call_risk(horizon: HorizonData) -> Array:
@@ -167,19 +195,24 @@ def _add_reserve(model: SiteModel, beyond: Any, long: Any) -> tuple[Rule, Rule]:
         exposed = (
             (horizon.offered_kw != 0) & (horizon.called_share == 0) & (not horizon.knows_future)
         )
-        return chance * reserve.undelivered_cost * step_h * exposed
+        return chance * reserve.undelivered_cost * exposed
 
-    risk = model.add_parameter("call risk", call_risk)
-    cushion = model.add_parameter(
-        "call cushion", lambda horizon: horizon.margins.zone_kw.get(zone, 0.0)
-    )
+    def slice_risk(horizon: HorizonData, chance: float) -> Array:
+        return chance * call_risk(horizon)
+
+    risk = model.add_parameter("call risk", lambda data: step_h * call_risk(data))
+    cushion: Rule = _zero
+    if is_uncertain:
+        cushion = add_margin(model, "call", _deviation_kw, slice_risk, _CALL_EDGES, most)
     at_risk = model.add_variable("reserve at risk", size=most)
     model.add_constraint(
         "reserve deliverable",
-        lambda t: offer[t] + beyond[t] - long[t] + cushion[t] <= headroom(t) + at_risk[t],
+        lambda t: (
+            offer[t] + beyond[t] - long[t] - margin(t) + cushion(t) <= headroom(t) + at_risk[t]
+        ),
     )
     model.add_cost(lambda t: risk[t] * at_risk[t])
-    return lambda t: share[t] * offer[t] + margin[t], lambda t: undelivered[t]
+    return lambda t: share[t] * offer[t], lambda t: undelivered[t]
 
 
 def add_demand_response(model: SiteModel) -> None:

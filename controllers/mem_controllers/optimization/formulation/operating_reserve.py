@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.optimization.formulation.headroom import least_of, store_flexibility
+from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_controllers.optimization.formulation.primitives.commitment import can_trip
+from mem_controllers.optimization.formulation.uncertainty import add_margin
 from mem_env import Zone
-from mem_env.primitives import Converter, GridExchange, Primitive, Source, Storage
+from mem_env.primitives import Converter, GridExchange, Source, Storage
 
-# About the chance that the last kW of a margin turns out to be needed, averaged over the margin.
-_CHANCE_NEEDED = 0.1
+_EDGES = (3.0, 2.0, 1.0, 0.0)
+_TIE_BREAK = 1e-3
+# Real errors have heavier tails than normal ones, and a blackout is worse than its price says.
+_LEAST_CHANCE_OF_LACK = 0.03
 
 
-def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, **options: Any) -> Any:
+def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: int) -> Any:
     """fall ≤ min(p − P_min × u, RD + p − p'), and rise ≤ min(P_max × u − p, RU − p + p').
 
     Starts and stops jump further than a ramp, and leave no reserve.
@@ -50,50 +54,67 @@ def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, **options
     if unit.max_output_kw and not falls:
         cap = model.add_signal(f"{name}.cap", unit.max_output_kw)
         limits.append(lambda t: cap[t] - part.level[t])
-    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, **options)
-
-
-def _reserve(model: SiteModel, each: Primitive, surplus: bool, **options: Any) -> Rule | None:
-    part = model.parts[each.name]
-    if isinstance(each, GridExchange):
-        return part.can_export if surplus else part.can_import
-    if isinstance(each, Storage):
-        label = f"{each.name}.spare_{surplus}"
-        return store_flexibility(model, label, part, surplus, model.step_h, **options).__getitem__
-    if isinstance(each, Converter):
-        return _converter_reserve(model, each, surplus, **options).__getitem__
-    return None
+    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, steps=steps)
 
 
 def add_operating_reserve(model: SiteModel, zone: Zone, steps: int) -> None:
-    """Σ the balancers' reserves + lacking ≥ margin, against a lack and against a surplus.
+    """Σ the balancers' reserves ≥ margin, against a lack and against a surplus.
 
-    cost = the chance that it is needed × unserved_cost, or waste_cost, × lacking × Δt.
-    With a grid it is lazy, since a connection mostly has room enough.
+    The margin is 3σ. A plan may use it up, at the expected cost of unserved energy or waste.
     """
     balancers = [model.scenario.primitives[name] for name, _ in zone.balancers]
+    for grid in balancers:
+        if isinstance(grid, GridExchange):
+            _prefer_later_trade(model, grid)
     if any(isinstance(each, Converter) and each.auto_start for each in balancers):
         return
-    needed = model.add_parameter(
-        f"{zone.name} margin", lambda horizon: horizon.margins.zone_kw.get(zone.name, 0.0)
-    )
 
-    def add_direction(surplus: bool, cost: float) -> None:
-        name = f"{zone.name} spare_{surplus}"
-        lazy = name if zone.grid else None
-        found = (_reserve(model, each, surplus, steps=steps, lazy=lazy) for each in balancers)
-        if not (reserves := [each for each in found if each]):
+    def add_direction(surplus: bool, cost: float, least_chance: float) -> None:
+        reserves: list[Rule] = []
+        for each in balancers:
+            if isinstance(each, Storage):
+                label = f"{each.name}.spare_{surplus}"
+                part = model.parts[each.name]
+                spare = store_flexibility(model, label, part, surplus, model.step_h, steps)
+                reserves.append(spare.__getitem__)
+            elif isinstance(each, Converter):
+                reserves.append(_converter_reserve(model, each, surplus, steps).__getitem__)
+            elif isinstance(each, GridExchange):
+                part = model.parts[each.name]
+                reserves.append(part.can_export if surplus else part.can_import)
+        if not reserves:
             return
-        lacking = model.add_variable(name, size=model.size_of(zone.name), steps=steps, lazy=lazy)
-        model.add_constraint(
+        name = f"{zone.name} spare_{surplus}"
+        margin = add_margin(
+            model,
             name,
-            lambda t: sum(each(t) for each in reserves) + lacking[t] >= needed[t],
-            lazy,
-            range(steps),
+            lambda data: data.margins.zone_kw.get(zone.name, 0.0),
+            lambda _, chance: cost * max(chance, least_chance),
+            _EDGES,
+            model.size_of(zone.name),
+            steps,
         )
-        price = _CHANCE_NEEDED * cost * model.step_h
-        model.add_cost(lambda t: price * lacking[t] if t < steps else 0)
+        model.add_constraint(
+            name, lambda t: sum(each(t) for each in reserves) >= margin(t), steps=range(steps)
+        )
 
-    add_direction(False, zone.unserved_cost)
+    add_direction(False, zone.unserved_cost, _LEAST_CHANCE_OF_LACK)
     if zone.waste_cost and not any(isinstance(each, Source) for each in balancers):
-        add_direction(True, zone.waste_cost)
+        add_direction(True, zone.waste_cost, 0.0)
+
+
+def _prefer_later_trade(model: SiteModel, grid: GridExchange) -> None:
+    """cost = ε × (bought + sold) × Δt, with a tiny ε that falls along the horizon.
+
+    Among plans of equal cost, the one that trades last has the best forecasts when it does. It
+    stores the sun that shines now, and does not count on that of the afternoon.
+    """
+
+    def tie_break(horizon: HorizonData) -> Array:
+        fading = np.linspace(1, 0, len(horizon))
+        return _TIE_BREAK * model.step_h * abs(horizon.of(grid.price)).mean() * fading
+
+    price = model.add_parameter(f"{grid.name}.tie_break", tie_break)
+    bought = model.variables[f"{grid.name}.bought"].component
+    sold = model.variables[f"{grid.name}.sold"].component
+    model.add_cost(lambda t: price[t] * (bought[t] + sold[t]))

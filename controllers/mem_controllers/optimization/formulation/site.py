@@ -111,7 +111,7 @@ def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> 
         if structure.spare_steps:
             add_operating_reserve(model, zone, structure.spare_steps)
     if scenario.day_ahead and not leads:
-        add_day_ahead(model)
+        add_day_ahead(model, is_uncertain=bool(structure.spare_steps))
     if scenario.demand_response and not leads:
         add_demand_response(model)
     if structure.heat_role:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array
+from mem_controllers.optimization.solver.options import Commitment
 from mem_controllers.optimization.solver.problem import Indices
 from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 
@@ -47,6 +48,15 @@ class ChoiceSpace:
 
     def all_open(self) -> Indices:
         return np.full(len(self.pattern.choice_steps), OPEN)
+
+    def moved_on(self, commitment: Commitment, step: int) -> Indices:
+        """The choices of `commitment` for a plan that begins at `step`."""
+        choices = self.all_open()
+        for name, place in self.pattern.schedules.items():
+            if name in commitment.schedules:
+                left = commitment.schedules[name][step - commitment.step :]
+                choices[place][: len(left)] = left[: place.stop - place.start]
+        return choices
 
     def impose(self, choices: Indices) -> None:
         """Set the LP's limits to those of `choices`. A binary's own limits come first."""

@@ -82,11 +82,14 @@ class LocalSearch:
             best = better
         return best
 
-    def rebuild(self, best: Candidate, relaxed: Array, solves: int) -> Candidate:
+    def rebuild(
+        self, best: Candidate, relaxed: Array, solves: int, reach: float = np.inf
+    ) -> Candidate:
         """Ruin and recreate, for changes that need several units at once.
 
         Where a unit is far from its state in the `relaxed` plan it is turned round, and the others
-        are committed anew around it. That ends after about so many `solves`.
+        are committed anew around it. That ends after about so many `solves`, and takes only
+        stretches that begin within `reach` steps.
         """
         space = self._space
         binaries = space.pattern.binaries
@@ -97,7 +100,8 @@ class LocalSearch:
             states = best.choices[: len(binaries)]
             is_far = (abs(relaxed[binaries] - states) > least) & (states != OPEN)
             for run in _runs(np.where(is_far, 1, OPEN), unit.start, unit.stop):
-                if run[1] - run[0] > 1 and run not in tried and space.solves < last_solve:
+                is_due = run[1] - run[0] > 1 and run[0] - unit.start < reach
+                if is_due and run not in tried and space.solves < last_solve:
                     tried.add(run)
                     best = self._recreate(best, unit, run) or best
         return best

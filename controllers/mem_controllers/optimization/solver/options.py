@@ -42,6 +42,8 @@ class SolveOptions:
     """What a rolling solve starts from."""
     recommit: bool = False
     """A rolling solve commits units anew: with `node_limit`, by branch and bound at any size."""
+    is_news: bool = False
+    """Later data has changed much, so a rolling solve searches the whole horizon."""
     solver: str | None = None
     """Solve through Pyomo with this solver, which gets `solver_options`."""
     solver_options: dict[str, Any] = field(default_factory=dict)

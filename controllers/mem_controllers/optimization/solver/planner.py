@@ -16,12 +16,14 @@ from mem_controllers.optimization.formulation.linear_flow import linearise
 from mem_controllers.optimization.formulation.model import Values
 from mem_controllers.optimization.formulation.network import bus_injections
 from mem_controllers.optimization.formulation.site import ProblemStructure, build
+from mem_controllers.optimization.solver.choices import OPEN, ChoiceSpace
 from mem_controllers.optimization.solver.highs import SolveError
 from mem_controllers.optimization.solver.lagrangian import search_by_day
 from mem_controllers.optimization.solver.local_search import polish
 from mem_controllers.optimization.solver.options import Commitment, SolveOptions
 from mem_controllers.optimization.solver.problem import Problem
 from mem_controllers.optimization.solver.pyomo_solver import solve_with_pyomo
+from mem_controllers.optimization.solver.recourse import minimise_mean_cost
 from mem_controllers.optimization.solver.relaxation import OUT_OF_TIME, Point, Relaxation
 from mem_controllers.optimization.solver.rolling import RollingSearch
 from mem_controllers.optimization.solver.search import Search
@@ -153,6 +155,40 @@ class Solver:
         plan = self._plan(solved, horizons[0], best.cost, min(search.bound, best.cost), costs)
         return replace(plan, commitment=commitment)
 
+    def hedge(
+        self, plan: Plan, horizons: Sequence[HorizonData], blocks: Values, stride: float
+    ) -> dict[str, Array]:
+        """Values of first-stage variables that cost less on average than those of `plan`.
+
+        Args:
+            plan: The last plan, from a rolling solve. All futures keep its on/off states.
+            horizons: Equally likely futures.
+            blocks: For each variable, a number by step. Steps with the same number move together,
+                and those with -1 are no part of the first stage.
+            stride: The size of the first move.
+        """
+        assert plan.commitment is not None
+        problem = self._problem
+        futures = []
+        for horizon in horizons:
+            futures.append(self._relaxation.spawn(problem.program([horizon]), horizon.steps_left))
+            space = ChoiceSpace(futures[-1])
+            choices = space.moved_on(plan.commitment, plan.commitment.step)
+            choices[len(problem.pattern.binaries) :] = OPEN
+            space.impose(choices)
+        columns = np.concatenate([problem.columns(name) for name in blocks])
+        labels = np.concatenate(list(blocks.values()))
+        chosen = labels >= 0
+        owners = np.repeat(np.arange(len(blocks)), plan.steps)
+        keys = (owners * (labels.max() + 1) + labels)[chosen]
+        _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        values = np.concatenate([plan.values[name] for name in blocks])
+        sizes = problem.sizes[columns[chosen]]
+        start = values[chosen] / sizes
+        best = minimise_mean_cost(futures, columns[chosen], numbers, start, stride / sizes[firsts])
+        values[chosen] = best * sizes
+        return dict(zip(blocks, values.reshape(len(blocks), -1), strict=True))
+
     def _finish(self, search: Search, options: SolveOptions) -> Point | None:
         steps = options.integer_steps
         if options.by_day:
@@ -165,7 +201,9 @@ class Solver:
             polish(search, steps)
         nodes = options.node_limit
         if options.work_limit and nodes != 0:
-            nodes = min(int(options.work_limit / self._relaxation.column_count**2), _MOST_NODES)
+            nodes = min(
+                int(options.work_limit / len(self._relaxation.active_part()[1]) ** 2), _MOST_NODES
+            )
             nodes = nodes if nodes >= _FEWEST_NODES else 0 if options.by_day else _FEWEST_NODES
         elif options.by_day:
             nodes = 0

@@ -274,6 +274,10 @@ class Problem:
             limit_high[self._rows] * self._row_scales,
         )
 
+    def columns(self, name: str) -> Indices:
+        """Those of a variable of the first future."""
+        return np.r_[self._slices[0][name]]
+
     def confine(self, program: LinearProgram, values: Values, share: float) -> None:
         """Keep variables of the first future near these values, by a share of their sizes."""
         for name, each in values.items():

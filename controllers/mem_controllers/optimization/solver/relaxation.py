@@ -86,6 +86,15 @@ class Relaxation:
             self._basis = columns, rows
         self._pass()
 
+    def spawn(self, program: LinearProgram, steps: float) -> "Relaxation":
+        """Another for the first `steps` of `program`, from this one's basis and lazy rows."""
+        other = Relaxation(self.pattern)
+        other.deadline = self.deadline
+        other._active = self._active.copy()
+        other._basis = self._basis
+        other.load(program, steps=steps)
+        return other
+
     @contextmanager
     def without_deadline(self) -> Iterator[None]:
         """For the last few solves of a search, without which its plan would be lost."""
@@ -95,10 +104,6 @@ class Relaxation:
             yield
         finally:
             self.deadline = deadline
-
-    @property
-    def column_count(self) -> int:
-        return len(self._columns)
 
     def active_part(self) -> tuple[LinearProgram, Indices]:
         """The problem as the solver has it, and the columns that it holds."""

@@ -11,17 +11,21 @@ from mem_controllers.optimization.formulation.horizon import Array
 from mem_controllers.optimization.solver.choices import OPEN, Candidate, ChoiceSpace, changed
 from mem_controllers.optimization.solver.local_search import LocalSearch
 from mem_controllers.optimization.solver.options import Commitment, SolveOptions
+from mem_controllers.optimization.solver.problem import ALWAYS
 from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 from mem_controllers.optimization.solver.search import Search
 
 # All work is limited in LP solves and nodes. So results do not depend on the machine's speed, and
 # the time grows with the size of the LP only.
 _STEP_SOLVES = 20
+_FOLLOW_UP_SOLVES = 100
 _COMMIT_SOLVES = 300
 _REBUILD_SOLVES = 500
 _NODES = 300
 # Up to so many columns, branch and bound takes about a second at most.
 _SMALL_COLUMNS = 2500
+# There a tighter gap is cheap. It matters where control can change only a small part of the cost.
+_SMALL_GAP_SHARE = 0.1
 # A move that begins later than this can wait for a later step.
 _REACH_STEPS = 3
 # Kept choices that no longer fit are opened for so many steps, then for more.
@@ -52,6 +56,7 @@ class RollingSearch:
         self._inside = self._pattern.choice_steps < options.integer_steps
         self._is_binary = np.arange(len(self._inside)) < len(self._pattern.binaries)
         self._held = self._inside & self._is_binary
+        self._is_small = np.sum(self._pattern.column_families == ALWAYS) <= _SMALL_COLUMNS
         self._tolerance = 0.0
         self._kept = self._resume(options.start) if options.start else None
         self._first = self._kept or self._space.solve(self._space.all_open())
@@ -61,15 +66,14 @@ class RollingSearch:
             relaxation.remember_basis(self.root.x)
             # A cost can be near 0 by chance, so the gap refers to the flows of money.
             turnover = float(abs(relaxation.program.cost) @ abs(self.root.x))
-            self._gap = options.gap * max(abs(self.root.cost), 0.01 * turnover) + 1e-9
+            gap = options.gap * (_SMALL_GAP_SHARE if self._is_small else 1.0)
+            self._gap = gap * max(abs(self.root.cost), 0.01 * turnover) + 1e-9
 
     def _resume(self, start: Commitment) -> Candidate | None:
-        choices = self._space.all_open()
+        choices = self._space.moved_on(start, self._step)
         self._tolerance = start.tolerance
         for name, place in self._pattern.schedules.items():
             if name in start.schedules:
-                left = start.schedules[name][self._step - start.step :]
-                choices[place][: len(left)] = left[: place.stop - place.start]
                 self._held[place] = self._inside[place]
         choices[~self._inside] = OPEN
         for steps in _REPAIR_STEPS:
@@ -83,8 +87,10 @@ class RollingSearch:
         best = self._dive(self._kept)
         if best is None or self._options.recommit:
             best = self._commit(best)
+        elif self._options.is_news:
+            best = self._search(best, _COMMIT_SOLVES)
         else:
-            best = self._search(best, _STEP_SOLVES, _REACH_STEPS)
+            best = self._adjust(best)
         played = self._pattern.choice_steps < (self._options.played_steps or np.inf)
         with self._space.relaxation.without_deadline():
             wanted = self._held | (self._inside & played)
@@ -100,6 +106,26 @@ class RollingSearch:
     def _dive(self, start: Candidate | None) -> Candidate | None:
         return self._space.dive(start, self._held, slack=self._gap / 10)
 
+    def _adjust(self, kept: Candidate) -> Candidate | None:
+        """Search near the present, and harder when a unit is about to start or stop."""
+        best = self._search(kept, _STEP_SOLVES, _REACH_STEPS)
+        if best and best.cost < kept.cost - self._gap:
+            # One move that pays is a sign that the data has shifted, and others may pay too.
+            best = self._search(best, _FOLLOW_UP_SOLVES)
+        if best is None or not self._switches_next(best):
+            return best
+        relaxed = self._space.solve(self._space.all_open())
+        if relaxed is None or best.cost - relaxed.cost <= self._gap:
+            return best
+        search = LocalSearch(self._space, self._held, self._gap / 100)
+        rebuilt = search.rebuild(best, relaxed.point.x, _FOLLOW_UP_SOLVES, _REACH_STEPS)
+        return best if rebuilt is best else self._search(rebuilt, _FOLLOW_UP_SOLVES)
+
+    def _switches_next(self, plan: Candidate) -> bool:
+        """After the coming step, which is the last in which a unit can ramp for that."""
+        second = np.flatnonzero(self._held & self._is_binary & (self._pattern.choice_steps == 1))
+        return bool((plan.choices[second] != plan.choices[second - 1]).any())
+
     def _commit(self, kept: Candidate | None) -> Candidate | None:
         space = self._space
         relaxed = space.solve(space.all_open()) if self._kept else self._first
@@ -113,13 +139,16 @@ class RollingSearch:
             return None
         best: Candidate | None = min(found, key=lambda each: each.cost)
         assert best is not None
-        is_small = space.relaxation.column_count <= _SMALL_COLUMNS
-        self._tolerance = 0.0 if is_small else _NEGLIGIBLE * (best.cost - self.bound)
+        self._tolerance = 0.0 if self._is_small else _NEGLIGIBLE * (best.cost - self.bound)
         best = self._search(best, _COMMIT_SOLVES)
         if best and best.cost - self.bound > self._gap:
             search = LocalSearch(space, self._held, self._gap / 100)
             best = self._search(search.rebuild(best, relaxed.point.x, _REBUILD_SOLVES), 0)
-        if best and best.cost - self.bound > self._gap and (is_small or self._options.node_limit):
+        if (
+            best
+            and best.cost - self.bound > self._gap
+            and (self._is_small or self._options.node_limit)
+        ):
             exact = self._branch_and_bound(best, self._options.node_limit or _NODES)
             best = exact if exact and exact.cost < best.cost else best
         return best

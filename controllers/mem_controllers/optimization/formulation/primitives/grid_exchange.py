@@ -27,7 +27,7 @@ def add_grid(model: SiteModel, grid: GridExchange) -> None:
     """0 ≤ bought ≤ B, 0 ≤ sold ≤ S, and bought ⊥ sold, whose hull is bought / B + sold / S ≤ 1.
 
     B = min(max_import, what the zone can draw), and S = min(max_export, what it can feed).
-    cost = ((price + fee) × bought − export_price × sold + haste × (bought + sold)) × Δt.
+    cost = ((price + fee) × bought − export_price × sold) × Δt.
     """
     name = grid.name
     zone = model.scenario.zone_of(grid.node)
@@ -44,13 +44,6 @@ def add_grid(model: SiteModel, grid: GridExchange) -> None:
     fee = model.add_signal(f"{name}.fee", grid.import_fee, model.step_h)
     earned = model.add_signal(f"{name}.export_price", grid.export_price or grid.price, model.step_h)
     model.add_cost(lambda t: (price[t] + fee[t]) * bought[t] - earned[t] * sold[t])
-
-    def haste_cost(horizon: HorizonData) -> Array:
-        usual = abs(horizon.of(grid.price)).mean() * model.step_h
-        return horizon.margins.haste * usual * np.linspace(1, 0, len(horizon))
-
-    haste = model.add_parameter(f"{name}.haste", haste_cost)
-    model.add_cost(lambda t: haste[t] * (bought[t] + sold[t]))
     if (grid.export_price or grid.import_fee.series) and all(grid.range_kw):
         model.add_complementarity(f"{name}.direction", [bought], [sold])
         size = model.variables[f"{name}.bought"].size

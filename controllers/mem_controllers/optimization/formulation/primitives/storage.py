@@ -10,6 +10,8 @@ from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
 from mem_env.primitives import Storage, Thermal
 
+_COVER_DEVIATIONS = 2.0
+
 
 @dataclass(frozen=True)
 class StorePart:
@@ -235,7 +237,7 @@ def add_cover(model: SiteModel, store: Storage) -> None:
     missing = model.add_variable(f"{name}.missing", size=model.size_of(store.node))
     hours = store.cover.share * store.cover.duration_h
     # An error in demand raises what is needed and, through balancing, lowers what is stored.
-    exposure_h = (hours + model.step_h) * 2 / 3
+    exposure_h = (hours + model.step_h) * _COVER_DEVIATIONS
     margin = model.add_parameter(
         f"{name}.margin", lambda horizon: exposure_h * horizon.margins.zone_kw.get(zone.name, 0.0)
     )
