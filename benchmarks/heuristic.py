@@ -1,0 +1,90 @@
+"""The heuristic's quality: python benchmarks/heuristic.py [--episodes 12] [--edits]
+
+It is scored on the test episodes against the first release's heuristic and bounds, which
+`first_release.csv` keeps. With --edits, simple edits of it are tried: a unit kept off, one unit's
+output moved to another, or a constant reserve offer. The best is scored against the heuristic.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mem_bench.execution.episode import run_episode
+from mem_controllers.rule_based.heuristic import Heuristic
+from mem_env import ENV_IDS, Scenario, View
+from mem_env.primitives import Converter
+from mem_env.training import open_site
+
+Edit = Callable[[dict[str, Any]], None]
+
+
+class Edited(Heuristic):
+    def __init__(self, edit: Edit) -> None:
+        super().__init__()
+        self._edit = edit
+
+    def act(self, view: View) -> Any:
+        setpoints = view.scenario.actions.to_setpoints(super().act(view))
+        self._edit(setpoints)
+        return setpoints
+
+
+def _move(source: Converter, target: Converter, setpoints: dict[str, Any]) -> None:
+    giver = f"{source.name}.output_kw"
+    taker = f"{target.name}.output_kw"
+    moved = min(setpoints[giver], target.max_kw - setpoints[taker])
+    setpoints[giver] -= moved
+    setpoints[taker] += moved
+
+
+def _setting(name: str, value: float) -> Edit:
+    return lambda setpoints: setpoints.update({name: value})
+
+
+def edits(scenario: Scenario) -> Iterator[tuple[str, Edit]]:
+    units = [unit for unit in scenario.primitives_of(Converter).values() if unit.controlled]
+    for unit in units:
+        yield f"{unit.name} off", _setting(f"{unit.name}.output_kw", 0.0)
+    for source, target in permutations(units, 2):
+        if scenario.zone_of(source.first_node) is scenario.zone_of(target.first_node):
+            yield f"{source.name} to {target.name}", partial(_move, source, target)
+    if reserve := scenario.reserve:
+        for kw in (share * reserve.max_kw for share in (0, 0.25, 0.5, 0.75, 1)):
+            yield f"offer {kw:g} kW", _setting("reserve.offset_kw", kw - reserve.default_kw)
+
+
+def main(names: list[str], episodes: int, with_edits: bool) -> None:
+    released = pd.read_csv(Path(__file__).with_name("first_release.csv"))
+    print("| Scenario | Score | ms |" + " Best edit | Its score |" * with_edits)
+    print("|---|--:|--:|" + "---|--:|" * with_edits)
+    for name in names:
+        site = open_site(name, bids="agent")
+        reference = released[(released.scenario == name) & (released.episode < episodes)]
+        zero = reference.heuristic_cost.sum()
+        bound = reference.bound.sum()
+        run_episode(site, "heuristic", 0)
+        outcomes = [run_episode(site, "heuristic", each) for each in range(episodes)]
+        cost = sum(each.cost for each in outcomes)
+        ms = sum(each.decision_ms for each in outcomes) / episodes
+        row = f"| {name} | {(zero - cost) / (zero - bound):.3f} | {ms:.1f} |"
+        if with_edits:
+            least, label = min(
+                (sum(run_episode(site, Edited(edit), n).cost for n in range(episodes)), label)
+                for label, edit in edits(site.scenario)
+            )
+            row += f" {label} | {(cost - least) / (cost - bound):.3f} |"
+        print(row, flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--episodes", type=int, default=12, choices=range(1, 13))
+    parser.add_argument("--scenarios", nargs="+", default=list(ENV_IDS), choices=list(ENV_IDS))
+    parser.add_argument("--edits", action="store_true")
+    arguments = parser.parse_args()
+    main(arguments.scenarios, arguments.episodes, arguments.edits)
