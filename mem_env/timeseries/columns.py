@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mem_env.errors import InputError
-from mem_env.timeseries.counters import differences
+from mem_env.timeseries.counters import ORDINARY_KW, differences
 from mem_env.timeseries.intervals import Intervals
 from mem_env.timeseries.merging import Part, adjoining, merge
 from mem_env.timeseries.numbers import holds_numbers, read_numbers
 from mem_env.timeseries.physical_units import PhysicalUnit
+from mem_env.timeseries.raw_table import distinct, plain
 from mem_env.timeseries.read_settings import ReadSettings
 from mem_env.timeseries.stated_unit import in_unit_of_rows, stated_unit
 from mem_env.timeseries.times.axis import TimeAxis
@@ -57,6 +58,25 @@ def _values(
     return np.append(values, np.nan)[axis.rows], unit, certain
 
 
+def _kinds(axes: list[TimeAxis], settings: ReadSettings, times: np.ndarray) -> np.ndarray:
+    """For the row at each of `times`, a number for the cells by which lists in `where` chose it."""
+    kinds = np.zeros(len(times), np.int64)
+    for name, wanted in (settings.where or {}).items():
+        if not isinstance(wanted, list):
+            continue
+        listed = [plain(str(each)) for each in wanted]
+        places = np.zeros(len(times), np.int64)
+        for axis in axes:
+            if name == "block" and name not in axis.table.names:
+                continue
+            texts, codes = distinct(axis.table.text(axis.table.find(name)))
+            own = np.array([listed.index(plain(text)) for text in texts])[codes[axis.rows]]
+            is_used = np.isin(axis.edges[:-1], times)
+            places[np.searchsorted(times, axis.edges[:-1][is_used])] = own[is_used]
+        kinds = kinds * len(listed) + places
+    return kinds
+
+
 def _check_same_clock(axes: list[TimeAxis]) -> None:
     for axis in axes:
         if axis.zone is None and any(other.zone for other in axes):
@@ -94,7 +114,9 @@ def column_of(
         parts.append((axis.table.origin, axis.edges[:-1], ends, values))
     starts, ends, values = merge(parts, label) if len(parts) > 1 else parts[0][1:]
     if settings.cumulative:
-        intervals = differences(starts, values, label, notes)
+        kinds = _kinds(axes, settings, starts)
+        ordinary = ORDINARY_KW / (unit.factor if unit else 1)
+        intervals = differences(starts, values, kinds, ordinary, label, notes)
     elif len(parts) > 1 and len(values):
         intervals = adjoining(starts, ends, values, label)
     else:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mem_env.errors import InputError, InputWarning
 from mem_env.timeseries.columns import NO_ZONE, Column, column_of, find_column
-from mem_env.timeseries.counters import looks_like_counter
+from mem_env.timeseries.counter_signs import looks_like_counter
 from mem_env.timeseries.publishers.conventions import stamps_at_end
 from mem_env.timeseries.read_settings import ReadSettings, checked_settings
 from mem_env.timeseries.table_sets import Origin, TableSet, load_tables
@@ -48,10 +48,11 @@ def counter_notes(column: Column, settings: ReadSettings) -> list[str]:
     values = column.intervals.values
     if settings.cumulative is not None or (column.unit and not column.unit.per_interval):
         return []
-    if not looks_like_counter(values):
+    if not looks_like_counter(values, times=column.intervals.edges[:-1]):
         return []
-    changes = np.diff(values[~np.isnan(values)])
-    is_high = np.nanmin(values) > 100 * np.median(changes[changes > 0])
+    readings = values[~np.isnan(values) & (values != 0)]
+    changes = np.diff(readings)
+    is_high = (changes > 0).any() and readings.min() > 100 * np.median(changes[changes > 0])
     return [f"{column.label}: {IS_COUNTER}"] if column.unit or is_high else []
 
 

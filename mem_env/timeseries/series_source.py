@@ -11,7 +11,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from mem_env.errors import InputError, InputWarning
 from mem_env.timeseries.columns import Column
-from mem_env.timeseries.counters import looks_like_counter
+from mem_env.timeseries.counter_signs import looks_like_counter
 from mem_env.timeseries.intervals import HOUR, Intervals
 from mem_env.timeseries.physical_units import EXAMPLES, PhysicalUnit, parse_unit
 from mem_env.timeseries.read_settings import ReadSettings
@@ -134,7 +134,7 @@ def open_series(
             f"{unit.name}. Correct unit, or remove cumulative."
         )
     is_amount = unit.per_interval and not is_level
-    if source.cumulative is None and is_amount and looks_like_counter(values):
+    if source.cumulative is None and is_amount and looks_like_counter(values, times=edges[:-1]):
         raise InputError(f"{column.label}: {IS_COUNTER}")
 
     values = values * unit.factor + unit.offset

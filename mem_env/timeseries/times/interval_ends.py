@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from mem_env.errors import InputError
-from mem_env.timeseries.counters import looks_like_counter
+from mem_env.timeseries.counter_signs import looks_like_counter
 from mem_env.timeseries.intervals import DAY, HOUR
 from mem_env.timeseries.numbers import read_numbers
 from mem_env.timeseries.raw_table import RawTable
