@@ -16,7 +16,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?", re.IGNORE
 
 def parse_zone(name: str) -> tzinfo:
     """An IANA zone such as Europe/Berlin, or a fixed offset such as +01:00 or UTC-5."""
-    name = name.strip()
+    name = name.strip().replace("−", "-")
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if match := _OFFSET.fullmatch(name):

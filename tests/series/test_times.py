@@ -128,9 +128,11 @@ def test_clock_without_daylight_saving(write):
     index = days(SPRING, zone="+01:00")
     stamps = index.tz_localize(None)
     check(read_series(write(lines("time (CET)", stamps))), index)
-    with pytest.warns(InputWarning, match=r'line 28.*timezone = "UTC\+01:00"'):
-        check(read_series(write(lines("time", stamps)), timezone="Europe/Berlin"), index)
     check(read_series(write(lines("time", stamps)), timezone="UTC+01:00"), index)
+    index = days(SPRING, freq="30min", zone="+01:00")
+    path = write(lines("time", index.tz_localize(None)))
+    with pytest.warns(InputWarning, match=r'line 54.*timezone = "UTC\+01:00"'):
+        check(read_series(path, timezone="Europe/Berlin"), index)
 
 
 def test_cet_in_summer_reads_both_ways(write):

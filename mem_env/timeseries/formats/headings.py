@@ -122,6 +122,8 @@ def _is_subhead(row: Row, above: Row, time: int) -> bool:
         return units and _filled(above) > len(others) and not TIME_NAME.search(cell)
     if not TIME_NAME.search(cell) or re.match(r"[\[(]", cell):
         return True
+    if re.match(r"(?i)\W*(time ?zone|zeitzone|tijdzone)", _cell(above, time)):
+        return False
     return _filled(above) >= _filled(row) and all(parse_unit(other) for other in others)
 
 

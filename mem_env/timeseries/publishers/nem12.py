@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from mem_env.errors import InputError
 from mem_env.timeseries import size_limits
+from mem_env.timeseries.physical_units import parse_unit
 from mem_env.timeseries.raw_table import NoTableError, RawTable, unique_names
 
 # Meter, day, and minutes in an interval.
@@ -25,22 +26,26 @@ class _Records:
     def __init__(self) -> None:
         self.days: dict[_Day, dict[str, list[str]]] = {}
         self.lines: dict[_Day, int] = {}
-        self.units: dict[str, str] = {}
+        self.units: dict[str, str] = {}  # each channel's first
+        self.day_units: dict[tuple[_Day, str], str] = {}
         self.revised: list[int] = []
-        self._channel: tuple[str, str, int] | None = None
+        self._channel: tuple[str, str, int, str] | None = None
         self._values: list[str] = []
+        self._meter_units: dict[tuple[str, str], str] = {}
 
     def open_channel(self, row: list[str]) -> None:
         if len(row) < 9 or not re.fullmatch(r"[1-9][0-9]?", row[8]) or 1440 % int(row[8]):
             raise ValueError("needs a unit and an interval of 5, 15 or 30 minutes")
-        if self.units.setdefault(row[4], row[7]).lower() != row[7].lower():
-            raise ValueError(f"changes the unit of {row[4]} from {self.units[row[4]]} to {row[7]}")
-        self._channel = (row[1], row[4], int(row[8]))
+        self.units.setdefault(row[4], row[7])
+        first = self._meter_units.setdefault((row[1], row[4]), row[7])
+        if first.lower() != row[7].lower() and not (parse_unit(first) and parse_unit(row[7])):
+            raise ValueError(f"changes the unit of {row[4]} from {first} to {row[7]}")
+        self._channel = (row[1], row[4], int(row[8]), row[7])
 
     def add_day(self, row: list[str], line: int) -> None:
         if self._channel is None:
             raise ValueError("stands before any record 200")
-        meter, channel, minutes = self._channel
+        meter, channel, minutes, unit = self._channel
         count = 1440 // minutes
         quality = row[2 + count] if len(row) > 2 + count else ""
         if not quality[:1].isalpha() or any(cell[:1].isalpha() for cell in row[2 : 2 + count]):
@@ -53,6 +58,7 @@ class _Records:
         if channels.get(channel, self._values) != self._values:
             self.revised.append(line)
         channels[channel] = self._values
+        self.day_units[day, channel] = unit
         self.lines.setdefault(day, line)
 
     def mark_quality(self, row: list[str]) -> None:
@@ -94,7 +100,7 @@ def read_nem12(text: str, origin: str) -> RawTable:
         raise NoTableError(f"{origin}: is a NEM12 file without interval data (record 300).")
     days = sorted(records.days)
     counts = [1440 // minutes for _, _, minutes in days]
-    size_limits.check_shape(sum(counts), len(records.units) + 4, origin)
+    size_limits.check_shape(sum(counts), 2 * len(records.units) + 4, origin)
     meters, midnights, minutes = (np.repeat(part, counts) for part in zip(*days, strict=True))
     lengths = (60 * minutes).astype("timedelta64[s]")
     starts = (
@@ -105,6 +111,12 @@ def read_nem12(text: str, origin: str) -> RawTable:
         columns["NMI"] = pa.array(meters)
     if len({(meter, date) for meter, date, _ in days}) < len(days):
         columns["minutes"] = pa.array(minutes).cast(pa.string())
+    subheads = dict(records.units)
+    for name, first in records.units.items():
+        units = [records.day_units.get((day, name), first) for day in days]
+        if len({unit.lower() for unit in units}) > 1:
+            columns[f"{name} unit"] = pa.array(np.repeat(units, counts))
+            subheads[name] = ""
     channels = [
         [
             cell
@@ -123,7 +135,7 @@ def read_nem12(text: str, origin: str) -> RawTable:
         unique_names([*columns, *records.units]),
         [*columns.values(), *map(pa.array, channels)],
         np.repeat([records.lines[day] for day in days], counts),
-        [*[""] * len(columns), *records.units.values()],
+        [*[""] * len(columns), *subheads.values()],
         separator=separator,
         notes=tuple(notes),
         zone=_MARKET_TIME,

@@ -62,7 +62,7 @@ def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
     if np.sign(np.diff(clock.stamps.wall)).sum() < 0:
         table, clock = _reversed(table, clock)
     clock = replace(clock, ending=marks_ends(table, clock, settings, notes))
-    placed = Placer(table, clock, notes).place(settings.timezone)
+    placed = Placer(table, clock, notes).place(settings)
 
     rows = np.flatnonzero(~placed.skipped)
     rows = rows[np.argsort(placed.times[rows], kind="stable")]

@@ -10,7 +10,7 @@ from mem_env.timeseries.formats.headings import NUMBER
 from mem_env.timeseries.intervals import DAY, HOUR
 from mem_env.timeseries.publishers.conventions import publisher_zone
 from mem_env.timeseries.raw_table import RawTable, matches
-from mem_env.timeseries.read_settings import parse_zone
+from mem_env.timeseries.read_settings import ReadSettings, parse_zone
 from mem_env.timeseries.times.daylight import Fit, fit, offsets, standard_offset
 from mem_env.timeseries.times.stated_zone import listed_zone, stated_zone
 from mem_env.timeseries.times.time_columns import RowTimes
@@ -26,6 +26,8 @@ class Placement:
     skipped: np.ndarray  # rows that stand for no interval
     zone: str | None
     standard_offset: int = 0
+    # Whether the rows show that the clock follows daylight saving. None if they show nothing.
+    has_daylight_saving: bool | None = None
 
 
 def _fixed(seconds: float) -> tzinfo:
@@ -45,25 +47,31 @@ class Placer:
         self.notes = notes
         self.wall = clock.stamps.wall
 
-    def place(self, setting: str | None) -> Placement:
-        given = parse_zone(setting) if setting else None
+    def place(self, settings: ReadSettings) -> Placement:
+        given = parse_zone(settings.timezone) if settings.timezone else None
+        if given and self.table.zone and not self.clock.typical and self._has_summer(given):
+            # The format's clock has no daylight saving, wherever the site is.
+            given = None
         stated = stated_zone(self.table, self.clock.columns)
         written = self.clock.stamps.utc_offset
         if written is not None and not np.isnan(written).any():
             return self._by_offsets(written, given, stated.zone if stated else None)
-        if stated is None:
-            listed = listed_zone(self.table)
-            if given and listed and not self._fit(given).equals(self._fit(listed)):
+        if stated is None or (given and stated.is_label):
+            listed = stated.zone if stated else listed_zone(self.table)
+            if given is None:
+                return self._in_zone(listed) if listed else self._unstated()
+            is_confirmed = stated and str(given) == stated.winter_name
+            if listed and not is_confirmed and not self._fit(given).equals(self._fit(listed)):
                 self._note(f"names the zone {listed}, but {_setting(given)} was used. Check it.")
-            zone = given or listed
-            return self._in_zone(zone) if zone else self._unstated()
+            return self._in_zone(given, is_certain=not settings.typical_year)
         if given is None:
             return self._in_zone(stated.zone, stated.winter_name)
 
         own = self._fit(stated.zone)
         asked = self._fit(given)
         same_winter = self._standard(given) == self._standard(stated.zone)
-        if (stated.winter_name and same_winter) or asked.clashes < own.clashes:
+        is_shown = asked.jumps and not own.jumps and self._standard(given) != 0
+        if (same_winter and (stated.winter_name or is_shown)) or asked.clashes < own.clashes:
             return self._in_zone(given)
         placement = self._in_zone(stated.zone, stated.winter_name)
         if not own.equals(asked):
@@ -79,9 +87,13 @@ class Placer:
     def _standard(self, zone: tzinfo) -> int:
         return standard_offset(zone, int(self.wall[0]))
 
+    def _has_summer(self, zone: tzinfo) -> bool:
+        return bool(np.ptp(offsets(zone, self.wall[0] + np.arange(4) * 91 * DAY)[0]))
+
     def _placed(self, zone: tzinfo, found: Fit | None = None) -> Placement:
         found = found or self._fit(zone)
-        return Placement(found.utc, found.skipped, str(zone), self._standard(zone))
+        is_shown = found.repeats or (found.jumps and not found.skipped.any()) or None
+        return Placement(found.utc, found.skipped, str(zone), self._standard(zone), is_shown)
 
     def _with_values(self, rows: np.ndarray) -> np.ndarray:
         """Those of the marked rows that hold a number."""
@@ -150,7 +162,10 @@ class Placer:
         zeros = matches(self.table.text(column), r"^0([.,]0*)?$").sum()
         return bool(zeros - padding <= len(self.wall) / 100)
 
-    def _in_zone(self, zone: tzinfo, winter_name: str | None = None) -> Placement:
+    def _in_zone(
+        self, zone: tzinfo, winter_name: str | None = None, is_certain: bool = False
+    ) -> Placement:
+        """A zone that `is_certain` is not given up for the sake of a single row."""
         winter = _fixed(self._standard(zone))
         if self.clock.typical:
             return self._placed(winter)
@@ -165,18 +180,20 @@ class Placer:
             skipped[impossible] = False
             found = replace(found, skipped=skipped)
             impossible = impossible[:0]
-        if len(impossible) and not found.repeats and self._runs_through_spring(found, impossible):
+        is_doubted = len(impossible) > int(is_certain) and not found.repeats
+        if is_doubted and self._runs_through_spring(found, impossible):
             if winter_name is None:
                 self._note(
                     f"{self.table.place(impossible[0])} has a value at a time that {zone} skips "
                     f"for daylight saving, so the clock was read as {winter} all year. Confirm "
                     f"with {_setting(winter)}, or name the zone that the file uses."
                 )
-            return self._placed(winter)
+            return replace(self._placed(winter), has_daylight_saving=False)
         if len(impossible):
             self._note(
                 f"left out {len(impossible)} row(s) from {self.table.place(impossible[0])} on, at "
-                f"a time that {zone} skips for daylight saving. Check timezone, or empty them."
+                f"a time that {zone} skips for daylight saving. If the clock has none, set "
+                f"{_setting(winter)}. Otherwise, empty them."
             )
         elif found.lacks_repeat and not found.jumps:
             self._note(
