@@ -1,5 +1,6 @@
 """One column of one or several tables, with its times and its unit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from mem_env.timeseries.numbers import holds_numbers, read_numbers
 from mem_env.timeseries.physical_units import PhysicalUnit
 from mem_env.timeseries.raw_table import distinct, plain
 from mem_env.timeseries.read_settings import ReadSettings
-from mem_env.timeseries.stated_unit import in_unit_of_rows, stated_unit
+from mem_env.timeseries.stated_unit import find_in_any_unit, in_unit_of_rows, stated_unit
 from mem_env.timeseries.times.axis import TimeAxis
 
 NO_ZONE = (
@@ -45,6 +46,17 @@ def find_column(axis: TimeAxis, name: str | None) -> int:
         raise InputError(f"{table.origin}: has no column of numbers beside its times.")
     names = ", ".join(repr(table.names[i]) for i in found[:30])
     raise InputError(f"{table.origin}: has several columns. Set column to one of {names}.")
+
+
+def find_columns(axes: list[TimeAxis], name: str | None) -> list[int]:
+    """The column in each table. One must have the very name, and the others may scale its unit."""
+    if name is None or len(axes) == 1:
+        return [find_column(axis, name) for axis in axes]
+    for axis in axes:
+        with suppress(InputError):
+            axis.table.find(name)
+            return [find_in_any_unit(each.table, name, each.notes) for each in axes]
+    return [find_column(axis, name) for axis in axes]
 
 
 def _values(
@@ -92,13 +104,17 @@ def column_of(
 ) -> Column:
     """The column from each table, merged, and as differences if `settings` call it cumulative."""
     _check_same_clock(axes)
-    indices = [find_column(axis, name) for axis in axes]
-    name = axes[0].table.names[indices[0]]
+    indices = find_columns(axes, name)
+    asked = name
+    names = [axis.table.names[index] for axis, index in zip(axes, indices, strict=True)]
+    name = name if name in names else names[0]
     label = f"{axes[0].table.origin if len(axes) == 1 else origin}, column {name!r}"
     read = [
         _values(axis, index, settings, notes) for axis, index in zip(axes, indices, strict=True)
     ]
-    unit, certain = next(((unit, certain) for _, unit, certain in read if unit), (None, False))
+    # The unit is that of the name that was asked for, or else the first that is stated.
+    order = sorted(range(len(axes)), key=lambda i: asked not in axes[i].table.names)
+    unit, certain = next((read[i][1:] for i in order if read[i][1]), (None, False))
 
     parts: list[Part] = []
     for axis, (values, own, _) in zip(axes, read, strict=True):

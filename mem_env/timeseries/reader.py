@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError, InputWarning
-from mem_env.timeseries.columns import NO_ZONE, Column, column_of, find_column
+from mem_env.timeseries.columns import NO_ZONE, Column, column_of, find_columns
 from mem_env.timeseries.counter_signs import looks_like_counter
 from mem_env.timeseries.publishers.conventions import stamps_at_end
 from mem_env.timeseries.read_settings import ReadSettings, checked_settings
@@ -36,7 +36,7 @@ def column_in(
 ) -> Column:
     axes = tables.axes(settings)
     notes += [*tables.notes, *(note for axis in axes for note in axis.notes)]
-    reason = stamps_at_end(axes[0].table, find_column(axes[0], name))
+    reason = stamps_at_end(axes[0].table, find_columns(axes, name)[0])
     if reason and settings.stamp is None:
         axes = tables.axes(settings.model_copy(update={"stamp": "end"}))
         notes.append(f'{tables.origin}: {reason}, and it was read so. Confirm with stamp = "end".')

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
+from mem_env.errors import InputError
 from mem_env.timeseries.numbers import holds_numbers
 from mem_env.timeseries.physical_units import (
     RATE_NAME,
@@ -46,6 +47,27 @@ def stated_unit(table: RawTable, column: int) -> tuple[PhysicalUnit | None, bool
     found = unit_in_suffix(name) or _in_metadata(table, name)
     found = found or (titles.pop() if len(titles) == 1 else None)
     return found or (parse_unit("kWh") if _OBIS_ENERGY.search(name) else None), False
+
+
+def apart_from_scale(name: str) -> tuple[object, ...]:
+    """What "Load (kWh)" and "Load (Wh)" have in common, and "Load (kW)" has not."""
+    unit = unit_in_label(name) or unit_in_suffix(name)
+    if unit is None:
+        return (plain(name),)
+    words = [word for word in re.split(r"[\s_,\[\]()]+", name) if parse_unit(word) != unit]
+    return plain("".join(words)), unit.quantity, unit.per_interval, unit.currency
+
+
+def find_in_any_unit(table: RawTable, name: str, notes: tuple[str, ...] = ()) -> int:
+    """The column of this name, or else the one that differs from it in the unit's scale only."""
+    try:
+        return table.find(name, notes)
+    except InputError:
+        wanted = apart_from_scale(name)
+        found = [i for i, own in enumerate(table.names) if apart_from_scale(own) == wanted]
+        if len(found) != 1:
+            raise
+        return found[0]
 
 
 def _fits(unit: PhysicalUnit | None, name: str) -> bool:

@@ -120,3 +120,46 @@ def test_limit_on_nesting(write):
     for deep in (content, "[" * 100_000):
         with pytest.raises(InputError, match="nested deeper than the limit"):
             read_series(write(deep))
+
+
+@pytest.mark.parametrize("column", [None, "load [kWh]"])
+def test_folder_keeps_a_file_in_another_unit(write, tmp_path, column):
+    write(part(0, 24), "a.csv")
+    write(part(24, 72, "time,load [Wh]", factor=1000), "b.csv")
+    check(read_series(tmp_path, column))
+    assert inspect_file(tmp_path).columns[0].values == 72
+    check(read_series(tmp_path, "load [Wh]") / 1000)
+
+
+def test_files_of_one_row_or_none(write, tmp_path):
+    for first, end in ((0, 71), (71, 72), (72, 72)):
+        write(part(first, end), f"{first}.csv")
+    with pytest.warns(InputWarning, match=r"72\.csv.*left out"):
+        check(read_series(tmp_path / "*.csv"))
+
+
+def test_where_passes_over_the_files_of_other_meters(write, tmp_path):
+    for meter, factor in (("A", 2), ("B", 1)):
+        write(part(0, 72, "time,meter,load", f"%Y-%m-%d %H:%MZ,{meter}", factor), f"{meter}.csv")
+    check(read_series(tmp_path, where={"meter": "B"}))
+    with pytest.raises(InputError, match="no row has 'C'"):
+        read_series(tmp_path, where={"meter": "C"})
+
+
+def split_in_two(write, index, at):
+    rows = [f"{time:%Y-%m-%d %H:%M},{i}" for i, time in enumerate(index)]
+    return [write(["time,kW", *rows[:at]], "a.csv"), write(["time,kW", *rows[at:]], "b.csv")]
+
+
+@pytest.mark.parametrize(("freq", "at"), [("h", 27), ("15min", 108), ("15min", 110)])
+def test_files_that_meet_within_the_repeated_hour(write, freq, at):
+    index = pd.date_range("2024-10-26", periods=200, freq=freq, tz="Europe/Berlin")
+    series = read_series(split_in_two(write, index, at), timezone="Europe/Berlin")
+    assert list(series.items()) == list(zip(index, range(200), strict=True))
+
+
+def test_one_file_tells_that_all_are_on_winter_time(write):
+    index = pd.date_range("2024-03-31", periods=200, freq="15min", tz="+01:00")
+    with pytest.warns(InputWarning, match="all year"):
+        series = read_series(split_in_two(write, index, 96), timezone="Europe/Berlin")
+    assert list(series.items()) == list(zip(index, range(200), strict=True))

@@ -10,7 +10,7 @@ from mem_env.timeseries.formats.headings import NO_TABLE
 from mem_env.timeseries.intervals import DAY, HOUR, spell
 from mem_env.timeseries.raw_table import RawTable
 from mem_env.timeseries.read_settings import ReadSettings
-from mem_env.timeseries.times.interval_ends import marks_ends
+from mem_env.timeseries.times.interval_ends import Marking, marking
 from mem_env.timeseries.times.placement import Placement, Placer
 from mem_env.timeseries.times.selection import advice_on_kinds, one_run_of_blocks, rows_where
 from mem_env.timeseries.times.session_logs import refuse_session_log
@@ -26,6 +26,10 @@ from mem_env.timeseries.times.time_columns import (
 _ROWS_FOR_A_STEP = 6
 
 
+class NoStepError(InputError):
+    """A table has too few rows to tell its time step."""
+
+
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
     """For a cumulative column, each interval begins at the moment at which its row was read."""
@@ -37,7 +41,8 @@ class TimeAxis:
     zone: str | None
     typical_offset: int | None  # see Intervals.on_calendar; None for a dated series
     has_true_dates: bool
-    ending: bool  # the stamps mark the ends of intervals
+    marking: Marking
+    has_daylight_saving: bool | None  # see Placement
     notes: tuple[str, ...]
 
 
@@ -53,7 +58,8 @@ def prepared(table: RawTable, settings: ReadSettings, notes: list[str]) -> tuple
     return table, column
 
 
-def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
+def build_axis(table: RawTable, settings: ReadSettings, step: int | None = None) -> TimeAxis:
+    """`step` is that of other files, for a table of one row."""
     notes = list(table.notes)
     table, column = prepared(table, settings, notes)
     clock = read_clock(table, column, settings, notes)
@@ -61,7 +67,8 @@ def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
         refuse_session_log(table, column, clock.stamps)
     if np.sign(np.diff(clock.stamps.wall)).sum() < 0:
         table, clock = _reversed(table, clock)
-    clock = replace(clock, ending=marks_ends(table, clock, settings, notes))
+    marks = marking(table, clock, settings, notes)
+    clock = replace(clock, ending=marks.is_end)
     placed = Placer(table, clock, notes).place(settings)
 
     rows = np.flatnonzero(~placed.skipped)
@@ -70,14 +77,18 @@ def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
     times = placed.times[rows]
     stated = None if clock.stamps.length is None else clock.stamps.length[rows]
     if len(rows) < 2 and (stated is None or not len(rows) or stated[0] <= 0):
-        raise InputError(f"{table.origin}: needs at least two rows of data to tell its time step.")
+        if step is None or not len(rows):
+            raise NoStepError(
+                f"{table.origin}: needs at least two rows of data to tell its time step."
+            )
+        stated = np.array([step])
     if settings.cumulative:
-        if stated is not None or clock.numbered:
+        if clock.stamps.length is not None or clock.numbered:
             # The total in a row for a whole interval is the one at its end.
             times = times + _lengths(times, stated)
         edges = np.append(times, times[-1] + 1)
     elif clock.ending:
-        lengths = _lengths(-times[::-1], None, oldest=-1)[::-1]
+        lengths = _lengths(-times[::-1], stated, oldest=-1)[::-1]
         edges, rows = _with_gaps(table, times - lengths, lengths, rows)
     else:
         edges, rows = _with_gaps(table, times, _lengths(times, stated), rows)
@@ -90,7 +101,8 @@ def build_axis(table: RawTable, settings: ReadSettings) -> TimeAxis:
         zone=placed.zone,
         typical_offset=placed.standard_offset if clock.typical or settings.typical_year else None,
         has_true_dates=not clock.typical,
-        ending=clock.ending,
+        marking=marks,
+        has_daylight_saving=placed.has_daylight_saving,
         notes=tuple(notes),
     )
 

@@ -65,6 +65,12 @@ def fit(zone: tzinfo, wall: np.ndarray, written: np.ndarray | None = None) -> Fi
     ).to_numpy()
     offset = before.copy()
     offset[twice[again]] = after[twice[again]]
+    # Rows that begin within the repeated hour and run on begin in its second pass.
+    opening = twice[twice == np.arange(len(twice))]
+    if len(opening) < len(wall) and not again[: len(opening)].any():
+        offset[opening] = after[opening]
+    inner = twice[len(opening) :]
+    inner = inner[inner != np.arange(len(wall) - len(inner), len(wall))]
     if written is not None:
         offset = np.where(free, offset, written).astype(np.int64)
     utc = wall - offset
@@ -77,6 +83,6 @@ def fit(zone: tzinfo, wall: np.ndarray, written: np.ndarray | None = None) -> Fi
         utc,
         skipped,
         repeats=bool(again.any()),
-        lacks_repeat=bool(hourly and free[twice].any() and not again.any()),
+        lacks_repeat=bool(hourly and free[inner].any() and not again.any()),
         jumps=bool(hourly and ((shown > steps) & (steps == usual)).any()),
     )

@@ -1,7 +1,8 @@
 """Whether a file's times mark the start or the end of their intervals."""
 
-import re
-from datetime import datetime
+from datetime import datetime, tzinfo
+from enum import Enum, auto
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,68 +12,87 @@ from mem_env.timeseries.intervals import DAY, HOUR
 from mem_env.timeseries.numbers import read_numbers
 from mem_env.timeseries.raw_table import RawTable
 from mem_env.timeseries.read_settings import ReadSettings, parse_zone
-from mem_env.timeseries.times.spelling import END_NAME
+from mem_env.timeseries.times.stated_ends import side_in_heading, side_in_remarks
 from mem_env.timeseries.times.time_columns import RowTimes
 
 _SAMPLE_ROWS = 3000
 _SAMPLE_COLUMNS = 60
-_SAYS_END = re.compile(
-    r"(time|stamp|zeit).{0,40}(end of (the |each )?(\S+ )?(interval|period|hour)"
-    r"|(interval|period|hour)[ -]ending|intervallende|ende des (mess)?intervalls)",
-    re.IGNORECASE,
-)
-_START_NAME = re.compile(r"(?i)start|begin|d[eé]but|(?<![a-z])(from|von|van|ab)(?![a-z])")
+# Europe's markets publish whole days of this zone, to customers in any other.
+_MARKET_ZONE = ZoneInfo("Europe/Berlin")
 
 
-def marks_ends(table: RawTable, clock: RowTimes, settings: ReadSettings, notes: list[str]) -> bool:
+class Marking(Enum):
+    """What a file's times mark, and how well that is known."""
+
+    END = auto()
+    LIKELY_END = auto()  # they run from one step after midnight to midnight
+    START = auto()  # the file says so, or begins at midnight
+    UNKNOWN = auto()
+
+    @property
+    def is_end(self) -> bool:
+        return self in (Marking.END, Marking.LIKELY_END)
+
+
+def marking(table: RawTable, clock: RowTimes, settings: ReadSettings, notes: list[str]) -> Marking:
     """The rows must be oldest first. Evidence that is not plain to see is noted."""
     stamps = clock.stamps
     if clock.numbered or stamps.length is not None:
-        return False
+        return Marking.UNKNOWN
     if settings.stamp is not None:
-        return settings.stamp == "end"
-    name = table.names[clock.columns[-1]]
-    if END_NAME.search(name) or ((stamps.seconds == DAY).any() and stamps.seconds.all()):
-        return True
-    reason = _reason(table, clock, settings)
-    if reason and not settings.cumulative:
+        return Marking.END if settings.stamp == "end" else Marking.START
+    side = side_in_heading([table.names[column] for column in clock.columns])
+    if side == "end" or ((stamps.seconds == DAY).any() and stamps.seconds.all()):
+        return Marking.END
+    if side == "start":
+        return Marking.START
+    found, reason = _inferred(table, clock, settings)
+    if found.is_end and not settings.cumulative:
         notes.append(
             f"{table.origin}: {reason}, so each was read as the end of its interval. "
             'Confirm with stamp = "end", or set "start".'
         )
-    return reason is not None
+    return found
 
 
-def _reason(table: RawTable, clock: RowTimes, settings: ReadSettings) -> str | None:
+def _inferred(table: RawTable, clock: RowTimes, settings: ReadSettings) -> tuple[Marking, str]:
+    side = side_in_remarks(table)
+    if side == "start":
+        return Marking.START, ""
     if shown := _shown_by_counter(table, clock):
         counter, column, ends = shown
-        return f"{column!r} is the rise of {counter!r} up to each time" if ends else None
-    lines = (" ".join(row) for row in table.remarks)
-    if any(_SAYS_END.search(line[:500]) and not re.search(r"\d{4}", line) for line in lines):
-        return "the lines around the table say that times mark ends"
+        reason = f"{column!r} is the rise of {counter!r} up to each time"
+        return Marking.END if ends else Marking.START, reason
+    if side == "end":
+        return Marking.END, "the lines around the table say that times mark ends"
     name = table.names[clock.columns[-1]]
-    # Times that are not local may be cut at another zone's midnight, which weakens the evidence.
+    # A DataFrame in UTC may be cut at any zone's midnight.
     is_absolute = clock.stamps.utc_offset is not None or "utc" in name.lower()
-    if is_absolute and (table.origin == "data" or _START_NAME.search(name)):
-        return None
-    if _runs_to_midnight(clock, settings.timezone):
-        return "the times begin one step after midnight and end at midnight"
-    return None
+    if not (is_absolute and table.origin == "data") and _runs_to_midnight(clock, settings.timezone):
+        return Marking.LIKELY_END, "the times begin one step after midnight and end at midnight"
+    return Marking.UNKNOWN if clock.stamps.wall.min() % DAY else Marking.START, ""
+
+
+def _time_of_day(instant: float, zone: tzinfo) -> int:
+    time = datetime.fromtimestamp(max(int(instant), DAY), zone)
+    return time.hour * HOUR + time.minute * 60 + time.second
 
 
 def _runs_to_midnight(clock: RowTimes, timezone: str | None) -> bool:
     wall = clock.stamps.wall
     written = clock.stamps.utc_offset
-    if len(wall) < 24:
+    # Whole days on the file's own clock need no other explanation.
+    if len(wall) < 24 or wall.min() % DAY == 0:
         return False
     rows = [wall.argmin(), wall.argmax()]
-    ends = wall[rows]
+    first, last = wall[rows] % DAY
     if timezone and written is not None and not np.isnan(written).any():
         # The export was cut at the site's midnight, whichever offset it is written in.
-        zone = parse_zone(timezone)
-        local = (datetime.fromtimestamp(max(int(t), DAY), zone) for t in ends - written[rows])
-        ends = np.array([t.hour * HOUR + t.minute * 60 + t.second for t in local])
-    first, last = ends % DAY
+        instants = wall[rows] - written[rows]
+        local = [_time_of_day(instant, parse_zone(timezone)) for instant in instants]
+        if local[0] != first and _time_of_day(instants[0], _MARKET_ZONE) == 0:
+            return False
+        first, last = local
     distances = np.diff(wall[:12])
     return bool(last == 0 and 0 < first <= HOUR and first in (distances[0], np.median(distances)))
 

@@ -16,6 +16,10 @@ from mem_env.timeseries.times.spelling import is_dated
 from mem_env.timeseries.times.time_columns import columns_of_times
 
 
+class NoRowsError(InputError):
+    """No row of a table is of the wanted kind."""
+
+
 def _listed(wanted: object) -> list[str]:
     return [str(each) for each in (wanted if isinstance(wanted, list | tuple) else [wanted])]
 
@@ -30,7 +34,7 @@ def rows_where(table: RawTable, where: Where, notes: list[str]) -> RawTable:
             hint = suggest(absent, texts[:1000])
             notes.append(f"{table.origin}: no row has {absent!r} in column {name!r}. {hint}")
             if not keep.any():
-                raise InputError(notes[-1])
+                raise NoRowsError(notes[-1])
         table = table.take(np.flatnonzero(keep[codes]))
     return table
 

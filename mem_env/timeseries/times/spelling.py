@@ -32,9 +32,18 @@ TIME_NAME = re.compile(
     r"|^(mtu|utc|start|from|von|beginn?|epoch)\b|^(day|tag|ts|t)$",
     re.IGNORECASE,
 )
+_MOMENT = r"(?:time|date|stamp|zeit|datum|tijd|tid|dato)\w*"
 END_NAME = re.compile(
-    r"(?i:(?<![a-z])(end(ed?|ing|time|date|zeit)?|bis|to|until|he|fin|eind(e|tijd)?|slut|stop(ped)?|finish(ed)?)(?![a-z]))"
-    r"|[a-z]End"
+    r"(?i:(?<![^\W\d_])("
+    rf"(?:end(?:ed?|ing)?|einde?|slutt?|stop(?:ped)?)(?:{_MOMENT})?|finish(?:ed)?|he"
+    r"|(?:intervall?|perioden?|zeit(?:raum)?|mess|stunden)(?:ende?|einde|slutt?)"
+    r"|bis|to|until|till?|tot|hasta|até|fin|fine|fim|(?:fecha|hora|data|heure) finale?"
+    r"|koniec|końc\w+|zakończeni\w|konec|päätty\w+|loppu\w*|do$"
+    r")(?![^\W\d_]))|[a-z]End"
+)
+START_NAME = re.compile(
+    r"(?i)start|begin|d[eé]but|anfang|in[ií][cz]i|począt|začát|alkamis|alku"
+    r"|(?<![^\W\d_])(from|von|van|ab|fra|från|desde|od)\W*($|[\[(]|(?-i:[A-Z_])|date|time|to|bis)"
 )
 ASIDE_NAME = re.compile(
     r"publish|creat|updat|issue|modifi|download|generated|exported|printed|erstellt|emisi",
