@@ -90,12 +90,20 @@ def meter_samples() -> list[bytes]:
         {"columns": ["time", "load"], "values": [[time, 1.5] for time in times]},
         {"result": {"load": dict.fromkeys(times, 2), "sun": dict.fromkeys(times, 1)}},
         [{"area": area, "rows": [{"time": t, "load": {"net": 1}} for t in times]} for area in "AB"],
+        [{"date": f"2024-01-1{day}", "load": list(range(24))} for day in range(3)],
     ]
+    blocks = "".join(
+        f"Day 2024-01-0{day}\nUnit: {unit}\ntime,load\n"
+        + "".join(f"2024-01-0{day} {hour:02}:00,{hour}\n" for hour in range(24))
+        for day, unit in ((1, "kWh"), (2, "Wh"))
+    )
+    said = "Time zone: (UTC+01:00) Berlin\nTimes mark the end of the interval\n"
     down = "Day;31.03.2024\nTime;load\n" + "".join(f"{hour}:00;{hour},5\n" for hour in range(24))
     return [
         *(path.read_bytes()[:9000] for path in exports),
         *(json.dumps(document, indent=0).encode() for document in documents),
         down.encode(),
+        (said + blocks).encode(),
         b"load\n" + b"1.5\n2\n" * 4380,
     ]
 

@@ -13,7 +13,7 @@ from mem_env.timeseries.numbers import holds_numbers, read_numbers
 from mem_env.timeseries.physical_units import PhysicalUnit
 from mem_env.timeseries.raw_table import distinct, plain
 from mem_env.timeseries.read_settings import ReadSettings
-from mem_env.timeseries.stated_unit import find_in_any_unit, in_unit_of_rows, stated_unit
+from mem_env.timeseries.stated_unit import find_in_any_unit, in_unit_of_rows, in_unit_of_sections
 from mem_env.timeseries.times.axis import TimeAxis
 
 NO_ZONE = (
@@ -40,6 +40,8 @@ def find_column(axis: TimeAxis, name: str | None) -> int:
         return table.find(name, axis.notes)
     others = [i for i in range(len(table.names)) if i not in axis.time_columns]
     found = others if len(others) == 1 else [i for i in others if holds_numbers(table, i)]
+    # A meter's number that picks the rows is not the series.
+    found = [i for i in found if i not in axis.where_columns] or found
     if len(found) == 1:
         return found[0]
     if not found:
@@ -64,8 +66,11 @@ def _values(
 ) -> tuple[np.ndarray, PhysicalUnit | None, bool]:
     """The value of each interval, the unit, and whether that is certain."""
     values, unit = read_numbers(axis.table, index, settings, notes, axis.time_columns)
-    unit, certain = (unit, True) if unit else stated_unit(axis.table, index)
-    if not certain and (found := in_unit_of_rows(axis.table, index, values, axis.time_columns)):
+    written = values
+    certain = True
+    if unit is None:
+        values, unit, certain = in_unit_of_sections(axis.table, index, written)
+    if not certain and (found := in_unit_of_rows(axis.table, index, written, axis.time_columns)):
         values, unit = found
     return np.append(values, np.nan)[axis.rows], unit, certain
 

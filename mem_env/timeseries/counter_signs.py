@@ -88,7 +88,7 @@ def away_and_back(readings: np.ndarray, ordinary: float) -> np.ndarray:
         net = readings[back + 1] - readings[away]
         returns = changes[away] * changes[back] < 0 and -large <= net < abs(changes[away]) / 2
         # A true reading between two runs of zeros also leaps away and back.
-        resumed = readings[moves[min(i + 2, len(moves) - 1)] + 1]
+        resumed = readings[moves[min(int(i) + 2, len(moves) - 1)] + 1]
         is_true = readings[away] == readings[back + 1] == 0 and resumed >= readings[back] > 0
         if returns and not stray[away] and not is_true:
             stray[away + 1 : back + 1] = True

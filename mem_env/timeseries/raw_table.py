@@ -53,6 +53,15 @@ def _as_text(cells: pa.Array) -> pa.Array:
     return cells.cast(pa.string()).fill_null("")
 
 
+@dataclass(frozen=True)
+class Section:
+    """A block or a day's sheet, whose own titles may state another unit than those before."""
+
+    first_line: int
+    titles: tuple[list[str], ...]
+    subheads: dict[str, str] = field(default_factory=dict)  # by the column's name
+
+
 @dataclass(frozen=True, eq=False)
 class RawTable:
     origin: str
@@ -68,6 +77,7 @@ class RawTable:
     zone: str | None = None  # where the format fixes it
     # Where names were put together from several rows: each column's name in the main row.
     aliases: dict[str, int] = field(default_factory=dict)
+    sections: tuple[Section, ...] = ()  # in the order of their lines
 
     def __len__(self) -> int:
         return len(self.lines)

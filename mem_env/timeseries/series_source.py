@@ -1,6 +1,7 @@
 """One entry of a scenario's `[series]` table, and its conversion to base units."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -26,6 +27,7 @@ from mem_env.timeseries.weekdays import (
     inferred_first_weekday,
     weekday_of,
     weekly_pattern,
+    with_leap_day,
 )
 
 
@@ -157,6 +159,11 @@ def open_series(
     is_weather = unit.quantity in ("irradiance", "speed")
     if source.align_weekdays or (source.align_weekdays is None and not is_weather):
         alignment = _alignment(source, column, intervals, is_aligned)
+    if column.typical_offset is not None:
+        intervals = with_leap_day(intervals, column.typical_offset, 1)
+    if alignment:
+        whole = with_leap_day(alignment.series, alignment.utc_offset, 7)
+        alignment = replace(alignment, series=whole)
     return OpenSeries(
         column.label,
         quantity,

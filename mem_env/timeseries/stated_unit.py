@@ -1,6 +1,7 @@
 """The unit that a file states for a column: in its heading, another column, or the lines around."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +18,9 @@ from mem_env.timeseries.physical_units import (
 from mem_env.timeseries.raw_table import RawTable, distinct, plain
 
 _UNIT_WORD = (
-    r"units?(ofmeasure(ment)?)?|uom|unit[eéà]|(ma(ss|ß))?einheit|eenheid|enhe[dt]|yksikkö(tyyppi)?"
-    r"|unidade?|jednostka"
+    r"units?(ofmeasure(ment)?)?|uom|(unit[eéàa]|unidade?)(d[ei](mesure|misura|medida))?"
+    r"|(ma(ss|ß)|mess)?einheit|(meet)?eenheid|(måle|mått)?enhe[dt]|(mitta)?yksikkö(tyyppi)?"
+    r"|jednostka(miary)?|(m[eě]rná)?jednotka|mértékegység"
 )
 _VALUE_NAME = re.compile(r"(?i)val(ue|eur|or)|wert|waarde|volum|quantit|usage|consum|state$")
 _NUMBER_NAME = re.compile(
@@ -43,10 +45,46 @@ def stated_unit(table: RawTable, column: int) -> tuple[PhysicalUnit | None, bool
         return found or unit_in_suffix(name), found is not None
     if re.search(r"[\[(]", name):  # it has a unit of its own, though not one that converts
         return None, False
-    titles = {unit_in_label(line) for line in remarks if not re.search("[:=]", line)} - {None}
+    # A line with a colon gives one fact, such as a rated power, unless that is an aside.
+    lines = (re.sub(r"(?i)\([^()]*[:=][^()]*\)|^\W*(note|hinweis) ?:", "", x) for x in remarks)
+    titles = {unit_in_label(line) for line in lines if not re.search("[:=]", line)} - {None}
     found = unit_in_suffix(name) or _in_metadata(table, name)
     found = found or (titles.pop() if len(titles) == 1 else None)
     return found or (parse_unit("kWh") if _OBIS_ENERGY.search(name) else None), False
+
+
+def _units_of_sections(table: RawTable, column: int) -> list[tuple[PhysicalUnit | None, bool]]:
+    """As `stated_unit`, for each section. One that says nothing goes on in the unit before it."""
+    units = [stated_unit(table, column)]
+    for section in table.sections:
+        subheads = [section.subheads.get(name, "") for name in table.names]
+        own = replace(table, remarks=section.titles, subheads=subheads)
+        found = stated_unit(own, column)
+        is_stated = found[0] or subheads[column] or own.facts(_UNIT_WORD)
+        units.append(found if is_stated else units[-1])
+    return units
+
+
+def in_unit_of_sections(
+    table: RawTable, column: int, values: np.ndarray
+) -> tuple[np.ndarray, PhysicalUnit | None, bool]:
+    """The values in the first filled section's unit, that unit, and whether it is certain."""
+    if not table.sections:
+        return values, *stated_unit(table, column)
+    units = _units_of_sections(table, column)
+    places = np.searchsorted([each.first_line for each in table.sections], table.lines, "right")
+    used = np.unique(places[~np.isnan(values)])
+    first, certain = next((units[place] for place in used if units[place][0]), (None, False))
+    for own in {units[place][0] for place in used} - {first}:
+        rows = np.isin(places, [place for place in used if units[place][0] == own])
+        if own is None or first is None or not own.converts_to(first):
+            sides = " and in ".join(x.name if x else "no known unit" for x in (first, own))
+            raise InputError(
+                f"{table.origin}, {table.place(int(rows.argmax()))}: the blocks of column "
+                f"{table.names[column]!r} are in {sides}. Keep those of one unit, or state each."
+            )
+        values = np.where(rows, own.convert(values, first), values)
+    return values, first, certain
 
 
 def apart_from_scale(name: str) -> tuple[object, ...]:

@@ -23,6 +23,21 @@ def first_day(series: Intervals, utc_offset: int) -> int:
     return int(series.edges[0] + utc_offset) // DAY
 
 
+def with_leap_day(series: Intervals, utc_offset: int, days_back: int) -> Intervals:
+    """With an earlier day repeated where a leap year has no values on 29 February."""
+    for start, end in zip(*series.gaps(), strict=True):
+        middle = np.datetime64(int((start + end) // 2 + utc_offset), "s")
+        if end - start == DAY and str(middle)[5:10] == "02-29":
+            shift = days_back * DAY
+            day = series.between(start - shift, end - shift)
+            before = series.edges[:-1] < start
+            after = series.edges >= end
+            edges = [series.edges[:-1][before], day.edges[:-1] + shift, series.edges[after]]
+            values = [series.values[before], day.values, series.values[after[:-1]]]
+            return Intervals(np.concatenate(edges), np.concatenate(values))
+    return series
+
+
 def weekly_pattern(series: Intervals, utc_offset: int) -> np.ndarray | None:
     """The mean departure from the week around, by day of the series' week and hour. Or None.
 

@@ -93,6 +93,6 @@ def test_nem12_keeps_market_time_and_each_meters_unit(write):
         lines.append(f"300,20240108,{','.join(map(str, range(1, 49)))},A,,,,")
     path = write(lines)
     for meter, unit in (("6000000001", "kWh"), ("6000000002", "Wh")):
-        series = read_series(path, "E1", "Australia/Sydney", where={"NMI": meter}, cumulative=False)
+        series = read_series(path, None, "Australia/Sydney", where={"NMI": meter}, cumulative=False)
         check(series, pd.date_range("2024-01-08", periods=48, freq="30min", tz="+10:00"))
         assert series.attrs["unit"] == unit

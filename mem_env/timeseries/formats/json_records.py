@@ -12,7 +12,7 @@ from mem_env.timeseries import size_limits
 from mem_env.timeseries.formats.bare_lists import year_of_values
 from mem_env.timeseries.raw_table import NoTableError, RawTable, unique_names
 from mem_env.timeseries.times.session_logs import SESSION_NAME
-from mem_env.timeseries.times.spelling import TIME_NAME, is_dated
+from mem_env.timeseries.times.spelling import TIME_NAME, is_dated, steps_of_a_day
 
 Record = dict[str, str]
 
@@ -74,6 +74,20 @@ def _is_keyed_by_time(node: Any) -> bool:
     return isinstance(node, dict) and bool(node) and all(map(_is_time, node))
 
 
+def _numbered(outer: Record, lists: list[Any], records: list[Record]) -> list[Record]:
+    """With the period of each record, where plain lists hold the values of one date."""
+    dates = [cell for name, cell in outer.items() if _is_time_field(name, cell)]
+    is_day = bool(dates) and all(is_dated(date) and ":" not in date for date in dates)
+    are_plain = all(isinstance(each, list) and all(map(_is_scalar, each)) for each in lists)
+    if not (is_day and are_plain and 23 <= len(records) <= 100):
+        return records
+    steps = steps_of_a_day([str(i + 1) for i in range(len(records))])
+    first = records[0]
+    if steps is None or any(TIME_NAME.search(name) or ":" in first[name] for name in first):
+        return records
+    return [{steps.name: steps.labels[i]} | record for i, record in enumerate(records)]
+
+
 class _Flattener:
     """Turns a document into records of text. `facts` are the fields outside any list."""
 
@@ -88,7 +102,8 @@ class _Flattener:
             return [{name: _text(node)}]
         if _is_keyed_by_time(node):
             parts = [
-                self._joined({"time": k}, self.records(v, name, True)) for k, v in node.items()
+                self._joined({"time": k}, _numbered({"time": k}, [v], self.records(v, name, True)))
+                for k, v in node.items()
             ]
         elif isinstance(node, dict):
             return self._of_object(node, listed)
@@ -129,7 +144,7 @@ class _Flattener:
             return [fields]
         inner = self._largest(self._tables(nested))
         if listed or not inner or not _has_time(inner[0]):
-            return self._joined(fields, inner) or [fields]
+            return self._joined(fields, _numbered(fields, list(nested.values()), inner)) or [fields]
         self.facts = fields
         return inner
 

@@ -36,6 +36,7 @@ class TimeAxis:
 
     table: RawTable
     time_columns: frozenset[int]
+    where_columns: frozenset[int]  # those by which its rows were chosen
     edges: np.ndarray  # seconds since 1970: UTC, or the file's clock where `zone` is None
     rows: np.ndarray  # each interval's row in the table, or -1 where it has none
     zone: str | None
@@ -93,9 +94,11 @@ def build_axis(table: RawTable, settings: ReadSettings, step: int | None = None)
     else:
         edges, rows = _with_gaps(table, times, _lengths(times, stated), rows)
 
+    keys = (key for key in settings.where or {} if key != "block" or key in table.names)
     return TimeAxis(
         table=table,
         time_columns=clock.all_columns,
+        where_columns=frozenset(map(table.find, keys)),
         edges=edges,
         rows=rows,
         zone=placed.zone,

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mem_env.errors import InputError, suggest
 from mem_env.timeseries.formats.headings import NUMBER
-from mem_env.timeseries.raw_table import RawTable, distinct, matches, plain, unique_names
+from mem_env.timeseries.raw_table import RawTable, Section, distinct, matches, plain, unique_names
 from mem_env.timeseries.read_settings import Where
 from mem_env.timeseries.times.spelling import is_dated
 from mem_env.timeseries.times.time_columns import columns_of_times
@@ -74,14 +74,48 @@ def advice_on_kinds(
 def _blocks(table: RawTable, column: int, headings: np.ndarray) -> list[np.ndarray]:
     """The rows of each block, without the titles that stand above the next one."""
     cells = table.text(column).to_pylist()
+    has_more = np.zeros(len(table), bool)
+    for other in set(range(len(table.names))) - {column}:
+        has_more |= matches(table.text(other), ".")
+
+    def form(cell: str) -> tuple[bool, bool]:
+        return cell[:1].isdigit(), re.search(r"\d:\d\d", cell) is not None
+
     blocks = []
     for first, end in zip([0, *(headings + 1)], [*headings, len(table)], strict=True):
-        while end > first and not (
-            is_dated(cells[end - 1]) or re.match(r"\d+([-./:,]\d|$)", cells[end - 1])
-        ):
+        while end > first:
+            cell = cells[end - 1]
+            # A title such as "Day 2024-05-14" is dated too, but not as the rows are.
+            is_like_rows = has_more[end - 1] or form(cell) == form(cells[0])
+            if is_like_rows and (is_dated(cell) or re.match(r"\d+([-./:,]\d|$)", cell)):
+                break
             end -= 1
         blocks.append(np.arange(first, end))
     return blocks
+
+
+def _sections(
+    table: RawTable, column: int, headings: np.ndarray, blocks: list[np.ndarray], names: list[str]
+) -> tuple[Section, ...]:
+    """The titles above each repeated heading, and the row of units below it."""
+    is_outside = np.ones(len(table), bool)
+    is_outside[np.concatenate(blocks)] = False
+    is_outside[np.minimum(headings + 1, len(table) - 1)] = True
+    outside = np.flatnonzero(is_outside)
+    part = table.take(outside)
+    texts = zip(*(part.text(i).to_pylist() for i in range(len(names))), strict=True)
+    rows = dict(zip(outside.tolist(), map(list, texts), strict=True))
+    sections = []
+    for heading, block, earlier in zip(headings, blocks, [-1, *headings], strict=False):
+        above = range(block[-1] + 1 if len(block) else earlier + 1, heading)
+        below = rows.get(heading + 1, [""] * len(names))
+        is_subhead = not re.search(r"\d\D+\d", below[column]) and not any(
+            re.match(NUMBER, cell) for cell in below
+        )
+        subheads = dict(zip(names, below, strict=True)) if is_subhead else {}
+        titles = tuple(rows[i] for i in above if any(rows[i]))
+        sections.append(Section(int(table.lines[heading]), titles, subheads))
+    return tuple(sections)
 
 
 def _continuing(table: RawTable, column: int, blocks: dict[int, np.ndarray]) -> list[int]:
@@ -141,4 +175,6 @@ def one_run_of_blocks(
             )
     if names[chosen[0]] != first:
         table = replace(table, names=names[chosen[0]], aliases={}, subheads=[""] * len(first))
+    sections = _sections(table, column, headings, list(blocks.values()), table.names)
+    table = replace(table, sections=sections)
     return table.take(np.concatenate([blocks[number] for number in chosen])), where

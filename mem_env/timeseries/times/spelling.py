@@ -99,12 +99,16 @@ class DaySteps(NamedTuple):
 
 
 def steps_of_a_day(heading: list[str]) -> DaySteps | None:
-    """The cells of a heading that divide a day: times, or numbers such as 1, H1 or H1Q1."""
+    """The cells of a heading that divide a day: times, 00-01, or numbers such as H1 or H1Q1."""
     cells = {i: cell.partition(" #")[0] for i, cell in enumerate(heading)}
     times = {i: cell for i, cell in cells.items() if re.match(r"\d\d?:\d\d", cell)}
     if (len(times) >= 23 and not heading[0][:1].isdigit()) or len(times) >= 24:
         times[max(times)] = re.sub(r"^0?0:00(:00)?$", "24:00", times[max(times)])
         return DaySteps("time of day", times)
+    spans = {i: re.fullmatch(r"(\d\d?) ?[-–] ?(\d\d?) ?h?", cell) for i, cell in cells.items()}
+    hours = {i: x[1] for i, x in spans.items() if x and (int(x[2]) - int(x[1])) % 24 == 1}
+    if len(hours) >= 23:
+        return DaySteps("time of day", {i: f"{hour}:00" for i, hour in hours.items()})
     numbers = {}
     for i, cell in cells.items():
         if match := re.fullmatch(
