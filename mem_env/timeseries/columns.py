@@ -1,17 +1,19 @@
 """One column of one or several tables, with its times and its unit."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from mem_env.errors import InputError
-from mem_env.timeseries.counters import differences
+from mem_env.timeseries.counters import ORDINARY_KW, differences
 from mem_env.timeseries.intervals import Intervals
 from mem_env.timeseries.merging import Part, adjoining, merge
 from mem_env.timeseries.numbers import holds_numbers, read_numbers
 from mem_env.timeseries.physical_units import PhysicalUnit
+from mem_env.timeseries.raw_table import distinct, plain
 from mem_env.timeseries.read_settings import ReadSettings
-from mem_env.timeseries.stated_unit import in_unit_of_rows, stated_unit
+from mem_env.timeseries.stated_unit import find_in_any_unit, in_unit_of_rows, in_unit_of_sections
 from mem_env.timeseries.times.axis import TimeAxis
 
 NO_ZONE = (
@@ -38,6 +40,8 @@ def find_column(axis: TimeAxis, name: str | None) -> int:
         return table.find(name, axis.notes)
     others = [i for i in range(len(table.names)) if i not in axis.time_columns]
     found = others if len(others) == 1 else [i for i in others if holds_numbers(table, i)]
+    # A meter's number that picks the rows is not the series.
+    found = [i for i in found if i not in axis.where_columns] or found
     if len(found) == 1:
         return found[0]
     if not found:
@@ -46,15 +50,48 @@ def find_column(axis: TimeAxis, name: str | None) -> int:
     raise InputError(f"{table.origin}: has several columns. Set column to one of {names}.")
 
 
+def find_columns(axes: list[TimeAxis], name: str | None) -> list[int]:
+    """The column in each table. One must have the very name, and the others may scale its unit."""
+    if name is None or len(axes) == 1:
+        return [find_column(axis, name) for axis in axes]
+    for axis in axes:
+        with suppress(InputError):
+            axis.table.find(name)
+            return [find_in_any_unit(each.table, name, each.notes) for each in axes]
+    return [find_column(axis, name) for axis in axes]
+
+
 def _values(
     axis: TimeAxis, index: int, settings: ReadSettings, notes: list[str]
 ) -> tuple[np.ndarray, PhysicalUnit | None, bool]:
     """The value of each interval, the unit, and whether that is certain."""
     values, unit = read_numbers(axis.table, index, settings, notes, axis.time_columns)
-    unit, certain = (unit, True) if unit else stated_unit(axis.table, index)
-    if not certain and (found := in_unit_of_rows(axis.table, index, values, axis.time_columns)):
+    written = values
+    certain = True
+    if unit is None:
+        values, unit, certain = in_unit_of_sections(axis.table, index, written)
+    if not certain and (found := in_unit_of_rows(axis.table, index, written, axis.time_columns)):
         values, unit = found
     return np.append(values, np.nan)[axis.rows], unit, certain
+
+
+def _kinds(axes: list[TimeAxis], settings: ReadSettings, times: np.ndarray) -> np.ndarray:
+    """For the row at each of `times`, a number for the cells by which lists in `where` chose it."""
+    kinds = np.zeros(len(times), np.int64)
+    for name, wanted in (settings.where or {}).items():
+        if not isinstance(wanted, list):
+            continue
+        listed = [plain(str(each)) for each in wanted]
+        places = np.zeros(len(times), np.int64)
+        for axis in axes:
+            if name == "block" and name not in axis.table.names:
+                continue
+            texts, codes = distinct(axis.table.text(axis.table.find(name)))
+            own = np.array([listed.index(plain(text)) for text in texts])[codes[axis.rows]]
+            is_used = np.isin(axis.edges[:-1], times)
+            places[np.searchsorted(times, axis.edges[:-1][is_used])] = own[is_used]
+        kinds = kinds * len(listed) + places
+    return kinds
 
 
 def _check_same_clock(axes: list[TimeAxis]) -> None:
@@ -72,13 +109,17 @@ def column_of(
 ) -> Column:
     """The column from each table, merged, and as differences if `settings` call it cumulative."""
     _check_same_clock(axes)
-    indices = [find_column(axis, name) for axis in axes]
-    name = axes[0].table.names[indices[0]]
+    indices = find_columns(axes, name)
+    asked = name
+    names = [axis.table.names[index] for axis, index in zip(axes, indices, strict=True)]
+    name = name if name in names else names[0]
     label = f"{axes[0].table.origin if len(axes) == 1 else origin}, column {name!r}"
     read = [
         _values(axis, index, settings, notes) for axis, index in zip(axes, indices, strict=True)
     ]
-    unit, certain = next(((unit, certain) for _, unit, certain in read if unit), (None, False))
+    # The unit is that of the name that was asked for, or else the first that is stated.
+    order = sorted(range(len(axes)), key=lambda i: asked not in axes[i].table.names)
+    unit, certain = next((read[i][1:] for i in order if read[i][1]), (None, False))
 
     parts: list[Part] = []
     for axis, (values, own, _) in zip(axes, read, strict=True):
@@ -94,7 +135,9 @@ def column_of(
         parts.append((axis.table.origin, axis.edges[:-1], ends, values))
     starts, ends, values = merge(parts, label) if len(parts) > 1 else parts[0][1:]
     if settings.cumulative:
-        intervals = differences(starts, values, label, notes)
+        kinds = _kinds(axes, settings, starts)
+        ordinary = ORDINARY_KW / (unit.factor if unit else 1)
+        intervals = differences(starts, values, kinds, ordinary, label, notes)
     elif len(parts) > 1 and len(values):
         intervals = adjoining(starts, ends, values, label)
     else:

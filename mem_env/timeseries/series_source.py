@@ -1,6 +1,7 @@
 """One entry of a scenario's `[series]` table, and its conversion to base units."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +12,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from mem_env.errors import InputError, InputWarning
 from mem_env.timeseries.columns import Column
-from mem_env.timeseries.counters import looks_like_counter
+from mem_env.timeseries.counter_signs import looks_like_counter
 from mem_env.timeseries.intervals import HOUR, Intervals
 from mem_env.timeseries.physical_units import EXAMPLES, PhysicalUnit, parse_unit
 from mem_env.timeseries.read_settings import ReadSettings
@@ -26,6 +27,7 @@ from mem_env.timeseries.weekdays import (
     inferred_first_weekday,
     weekday_of,
     weekly_pattern,
+    with_leap_day,
 )
 
 
@@ -134,7 +136,7 @@ def open_series(
             f"{unit.name}. Correct unit, or remove cumulative."
         )
     is_amount = unit.per_interval and not is_level
-    if source.cumulative is None and is_amount and looks_like_counter(values):
+    if source.cumulative is None and is_amount and looks_like_counter(values, times=edges[:-1]):
         raise InputError(f"{column.label}: {IS_COUNTER}")
 
     values = values * unit.factor + unit.offset
@@ -157,6 +159,11 @@ def open_series(
     is_weather = unit.quantity in ("irradiance", "speed")
     if source.align_weekdays or (source.align_weekdays is None and not is_weather):
         alignment = _alignment(source, column, intervals, is_aligned)
+    if column.typical_offset is not None:
+        intervals = with_leap_day(intervals, column.typical_offset, 1)
+    if alignment:
+        whole = with_leap_day(alignment.series, alignment.utc_offset, 7)
+        alignment = replace(alignment, series=whole)
     return OpenSeries(
         column.label,
         quantity,

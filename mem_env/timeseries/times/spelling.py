@@ -32,9 +32,18 @@ TIME_NAME = re.compile(
     r"|^(mtu|utc|start|from|von|beginn?|epoch)\b|^(day|tag|ts|t)$",
     re.IGNORECASE,
 )
+_MOMENT = r"(?:time|date|stamp|zeit|datum|tijd|tid|dato)\w*"
 END_NAME = re.compile(
-    r"(?i:(?<![a-z])(end(ed?|ing|time|date|zeit)?|bis|to|until|he|fin|eind(e|tijd)?|slut|stop(ped)?|finish(ed)?)(?![a-z]))"
-    r"|[a-z]End"
+    r"(?i:(?<![^\W\d_])("
+    rf"(?:end(?:ed?|ing)?|einde?|slutt?|stop(?:ped)?)(?:{_MOMENT})?|finish(?:ed)?|he"
+    r"|(?:intervall?|perioden?|zeit(?:raum)?|mess|stunden)(?:ende?|einde|slutt?)"
+    r"|bis|to|until|till?|tot|hasta|até|fin|fine|fim|(?:fecha|hora|data|heure) finale?"
+    r"|koniec|końc\w+|zakończeni\w|konec|päätty\w+|loppu\w*|do$"
+    r")(?![^\W\d_]))|[a-z]End"
+)
+START_NAME = re.compile(
+    r"(?i)start|begin|d[eé]but|anfang|in[ií][cz]i|począt|začát|alkamis|alku"
+    r"|(?<![^\W\d_])(from|von|van|ab|fra|från|desde|od)\W*($|[\[(]|(?-i:[A-Z_])|date|time|to|bis)"
 )
 ASIDE_NAME = re.compile(
     r"publish|creat|updat|issue|modifi|download|generated|exported|printed|erstellt|emisi",
@@ -90,12 +99,16 @@ class DaySteps(NamedTuple):
 
 
 def steps_of_a_day(heading: list[str]) -> DaySteps | None:
-    """The cells of a heading that divide a day: times, or numbers such as 1, H1 or H1Q1."""
+    """The cells of a heading that divide a day: times, 00-01, or numbers such as H1 or H1Q1."""
     cells = {i: cell.partition(" #")[0] for i, cell in enumerate(heading)}
     times = {i: cell for i, cell in cells.items() if re.match(r"\d\d?:\d\d", cell)}
     if (len(times) >= 23 and not heading[0][:1].isdigit()) or len(times) >= 24:
         times[max(times)] = re.sub(r"^0?0:00(:00)?$", "24:00", times[max(times)])
         return DaySteps("time of day", times)
+    spans = {i: re.fullmatch(r"(\d\d?) ?[-–] ?(\d\d?) ?h?", cell) for i, cell in cells.items()}
+    hours = {i: x[1] for i, x in spans.items() if x and (int(x[2]) - int(x[1])) % 24 == 1}
+    if len(hours) >= 23:
+        return DaySteps("time of day", {i: f"{hour}:00" for i, hour in hours.items()})
     numbers = {}
     for i, cell in cells.items():
         if match := re.fullmatch(
