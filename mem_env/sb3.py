@@ -19,8 +19,10 @@ __all__ = ["BatchVecEnv"]
 Array = NDArray[Any]
 
 
-def _infos_by_env(info: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
+def _infos_by_env(info: Mapping[str, Any] | list[Any], count: int) -> list[dict[str, Any]]:
     """Gymnasium has an array for each key, and under `_KEY` which environments it holds for."""
+    if isinstance(info, list):
+        return info
     infos: list[dict[str, Any]] = [{} for _ in range(count)]
     for key, values in info.items():
         if key.startswith("_") and key[1:] in info:

@@ -46,6 +46,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: Truncate episodes after so many steps, as `TimeLimit` does.
         autoreset_mode: Any of Gymnasium's three. By default, on the next step.
         threads: How many cores share the batch.
+        disable_env_checker: Taken as `gym.make` takes it. A batch has no checker.
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # noqa: RUF012
@@ -64,6 +65,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
+        disable_env_checker: bool | None = None,
     ) -> None:
         if num_envs < 1 or threads < 1:
             raise InputError(f"num_envs and threads must be 1 or more, not {num_envs}, {threads}.")
@@ -135,7 +137,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
     def _start(self, mask: Array, episode: Any = None) -> None:
         envs = np.flatnonzero(mask)
         if np.shape(episode) == mask.shape:
-            episode = np.asarray(episode)[envs]
+            episode = [episode[env] for env in envs]
         self._runner.start(envs.tolist(), [self._generators[env] for env in envs], episode)
         self._ended[envs] = False
 

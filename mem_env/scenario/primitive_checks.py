@@ -47,11 +47,26 @@ def primitive_problems(
             flows = flows or named_flows(primitives)
             for name in (name for name in part.flow if name not in flows):
                 yield f"{place}.flow", f"there is no flow {name!r}. {suggest(name, flows)}"
+            yield from _scaling_problems(file, whole, part)
     if file.market and (grid := primitives.get(file.market.grid)):
         yield from check("market.grid", grid.name, GridExchange, "grid")
         if file.market.day_ahead and isinstance(grid, GridExchange) and grid.export_price:
             key = f"devices.{grid.device}.export_price"
             yield key, "a day-ahead market has one price. Remove it, and use import_fee"
+
+
+def _scaling_problems(file: ScenarioFile, device: str, term: CostTerm) -> Iterator[Problem]:
+    """A term that stands for many units must be on flows that do too."""
+    own = file.devices[device]
+    for flow in term.flow:
+        name = flow.removeprefix("flow.").partition(".")[0]
+        other = file.devices.get(name) or file.devices.get(name.rpartition("_")[0])
+        if other and (own.group not in (None, other.group) or own.count not in (1, other.count)):
+            yield (
+                f"devices.{device}",
+                f"has a cost term for each of its units, but {flow!r} is not theirs alone. "
+                "State that term once, without a group or a count",
+            )
 
 
 def _mode_problems(

@@ -18,6 +18,9 @@ def desk(tmp_path, monkeypatch):
     """A user's working folder, with `battery.toml` and the controllers of `mine.py`."""
     for name in ("battery.toml", "battery.csv"):
         shutil.copy(REFERENCE / name, tmp_path)
+    # With exact forecasts the heuristic is optimal here, which leaves no score.
+    with open(tmp_path / "battery.toml", "a", encoding="utf-8") as file:
+        file.write("\n[forecasts]\nprice = { absolute_error = 0.05 }\n")
     shutil.copy(HERE / "own_controllers.py", tmp_path / "mine.py")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))

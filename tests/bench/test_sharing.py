@@ -127,4 +127,4 @@ def test_a_long_solve_can_be_watched_from_a_worker(desk):
     result = subprocess.run(
         [sys.executable, "-m", "mem_bench", *run], capture_output=True, text=True
     )
-    assert "Branch and bound on" in result.stderr
+    assert "nodes, best plan" in result.stderr

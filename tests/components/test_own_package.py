@@ -13,6 +13,7 @@ import pytest
 
 import mem_bench
 from mem_bench.execution.episode import run_episode
+from mem_bench.execution.specs import enter
 from mem_controllers import make_controller
 from mem_env import InputError
 from mem_env.components import Component, register
@@ -170,3 +171,55 @@ def test_a_constraint_that_is_not_linear_is_refused():
 
     with pytest.raises(InputError, match=r"squared: .* is not linear"):
         run_episode(trader(), make_controller("mpc", constraints=squared), 0)
+
+
+def test_pyomo_components_count_only_if_active_and_are_never_ignored():
+    def switched_off(model):
+        as_plain_pyomo(model)
+        model.block.half.deactivate()
+
+    def on_the_root(model):
+        energy = model.flow("battery.energy_kwh")
+        model.block.model().half = pyo.Constraint(model.steps, rule=lambda _, t: energy(t) <= 20)
+
+    def on_a_constant(model):
+        model.add_constraint("small", lambda t: model.flow("homes.demand_kw")(t) <= 12)
+
+    def special_ordered_set(model):
+        model.block.one = pyo.SOSConstraint(var=model.variables["battery.charge"].component, sos=1)
+
+    def unused_series(model):
+        model.add_parameter("window", lambda data: data.series["window"])
+
+    def cost(constraints):
+        return run_episode(trader(), make_controller("mpc", constraints=constraints), 0).cost
+
+    assert [cost(switched_off), cost(on_a_constant)] == pytest.approx([-80 * 0.2] * 2)
+    assert cost(on_the_root) == pytest.approx(-20 * 0.2)
+    with pytest.raises(InputError, match="one cannot be used"):
+        cost(special_ordered_set)
+    with pytest.raises(InputError, match=r"window reads 'window'.*uses: price"):
+        cost(unused_series)
+
+
+def test_a_baseline_with_a_users_function_follows_that_functions_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    source = tmp_path / "own_rules.py"
+    source.write_text("def none(model):\n    pass\n")
+    spec = enter("mpc@constraints=own_rules:none")
+    spec.check()
+    before = spec.content_hash()
+    sent = spec.pickled()
+    source.write_text("def none(model):\n    return\n")
+    assert spec.content_hash() != before
+    source.unlink()
+    del sys.modules["own_rules"]
+    assert sent.make().horizon_h == 48
+
+
+@pytest.mark.parametrize("keys", [{"group": "homes"}, {"count": 2}])
+def test_a_term_for_each_unit_on_a_flow_that_all_share_is_refused(keys):
+    levy = {"type": "flow_cost", "flow": "grid.import_kw", "price": 0.1} | keys
+    with pytest.raises(InputError, match=r"devices\.levy: .*'grid\.import_kw' is not theirs"):
+        make_scenario({"grid": grid(), "levy": levy}, groups={"homes": {"count": 4}})

@@ -70,3 +70,10 @@ def test_without_compilation_the_message_names_the_variable():
 
 def test_the_package_says_its_version():
     assert mem_env.__version__.count(".") == 2
+
+
+def test_a_batch_takes_a_checker_flag_and_gaps_in_its_episodes():
+    envs = gym.make_vec("mem_env/DistrictHeat-v0", 3, split="test", disable_env_checker=True)
+    expected, _ = envs.reset(options={"episode": [1, 0, 0]})
+    options = {"reset_mask": np.array([True, False, True]), "episode": [0, None, 1]}
+    np.testing.assert_array_equal(envs.reset(options=options)[0], expected[[1, 1, 0]])

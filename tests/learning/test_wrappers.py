@@ -159,7 +159,7 @@ def test_agents_set_and_see_their_own_devices():
         (lambda env: DiscretizeActions(env, {"batery.charge_kw": 3}), "'battery.charge_kw'"),
         (lambda env: DiscretizeActions(env, 1), "from 2 up"),
         (lambda env: DiscretizeActions(env, joint=True), "over the limit"),
-        (lambda env: ReportConstraintCost(env, {"unserved_kw": 1}), "'unserved_kwh'"),
+        (lambda env: ReportConstraintCost(env, {"unservd_kwh": 1}), "'unserved_kwh'"),
         (lambda env: SplitIntoAgents(env, {"one": ["battery"]}), "no agent has"),
         (lambda env: SplitIntoAgents(env, {"a": ["pv"], "b": ["pv"]}), "both a and b"),
     ],

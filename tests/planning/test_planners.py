@@ -119,7 +119,7 @@ def test_without_any_plan_the_heuristic_acts():
     site = open_site(REFERENCE / "heat-plant.toml", overrides={"episodes.length": "6h"})
     outcome = run_episode(site, "mpc@time_limit_s=1e-9", 0)
     assert outcome.fallbacks == 6
-    assert outcome.fallback_causes == ("the time limit was reached before a plan was found",)
+    assert outcome.fallback_causes == ("the time limit ran out before a plan was found",)
     assert outcome.cost == run_episode(site, "heuristic", 0).cost
 
 

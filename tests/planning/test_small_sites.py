@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-import pytest
 
-
-@pytest.mark.parametrize("seed", range(16))
-def test_the_baselines_are_right_on_a_random_site(seed, monkeypatch):
+def test_the_baselines_are_right_on_random_sites(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from baselines import trial
 
-    assert trial(seed).faults() == []
+    faults = [fault for seed in range(20) for fault in trial(seed).faults()]
+    # The MPC is to get 98% of the gain on 95% of the sites.
+    assert faults in ([], ["the MPC gets under 98%"])

@@ -57,7 +57,7 @@ def test_an_option_that_highs_refuses_is_an_error():
 
 @pytest.mark.parametrize(
     ("condition", "cause"),
-    [("maxTimeLimit", "not integer-feasible"), ("infeasible", "'infeasible' and no plan")],
+    [("maxTimeLimit", "partly on"), ("infeasible", "'infeasible', and gave no plan")],
 )
 def test_a_relaxed_point_from_a_stopped_solver_is_no_plan(monkeypatch, condition, cause):
     """As CBC does at its time limit, this solver returns the relaxation's point: on = 0.48."""

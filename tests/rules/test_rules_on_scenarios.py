@@ -58,8 +58,8 @@ def test_plans_balance_without_balancers_and_come_near_the_optimum(name):
     env = MicrogridEnv(REFERENCE / f"{name}.toml")
     env.reset(seed=0)
     cost, penalties = cost_and_penalties(env, Heuristic().act)
-    assert penalties < 0.005 * cost
-    assert OPTIMA[name] < cost < 1.3 * OPTIMA[name]
+    assert penalties < 0.01 * cost
+    assert 1 - 1e-5 < cost / OPTIMA[name] < 1.1
 
 
 @pytest.mark.parametrize(

@@ -72,14 +72,6 @@ def test_field_of_an_offset_does_not_hide_the_region(write, offset):
         check(read_series(write(json.dumps(facts | {"rows": records}))), index)
 
 
-def test_one_row_does_not_overrule_the_setting(write):
-    index = hours(BERLIN, "2024-01-01", 7000)
-    heading, *lines = rows(index)
-    path = write([heading, *sorted([*lines, "2024-03-31 02:00,0.5"])])
-    with pytest.warns(InputWarning, match=r'left out 1 row.*"UTC\+01:00"'):
-        check(read_series(path, timezone=BERLIN), index)
-
-
 def test_typical_year_on_winter_time_stays_so(write):
     index = hours("+01:00", "2023-01-01", 8760)
     with pytest.warns(InputWarning, match="all year"):

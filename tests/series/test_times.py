@@ -129,6 +129,8 @@ def test_clock_without_daylight_saving(write):
     stamps = index.tz_localize(None)
     check(read_series(write(lines("time (CET)", stamps))), index)
     check(read_series(write(lines("time", stamps)), timezone="UTC+01:00"), index)
+    with pytest.warns(InputWarning, match=r'line 28.*timezone = "UTC\+01:00"'):
+        check(read_series(write(lines("time", stamps)), timezone="Europe/Berlin"), index)
     index = days(SPRING, freq="30min", zone="+01:00")
     path = write(lines("time", index.tz_localize(None)))
     with pytest.warns(InputWarning, match=r'line 54.*timezone = "UTC\+01:00"'):

@@ -15,7 +15,7 @@ from mem_controllers.learning.fitting import (
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import COMMITMENTS, Policy
 from mem_controllers.nominating import with_bids
-from mem_controllers.rule_based.heuristic import Heuristic
+from mem_controllers.rule_based.heuristic import OFFER_RULE, Heuristic
 from mem_env import Scenario, Simulation, View
 
 
@@ -61,10 +61,10 @@ class PolicyController(Controller):
 
         def imagine(imagined: Simulation) -> Array:
             # A whole view costs more than the network, and only the heuristic needs one.
-            proposal = heuristic.operate(imagined.view(), is_bound=False) if heuristic else None
+            proposal = heuristic.imagine(view, imagined) if heuristic else None
             return self._decide(unbound, imagined.observation, proposal, np.inf)
 
-        return with_bids(view, action, imagine)
+        return with_bids(view, action, imagine, **(OFFER_RULE if self._corrects else {}))
 
     def _decide(
         self, policy: Policy, observation: Array, proposal: Array | None, steps_left: Any

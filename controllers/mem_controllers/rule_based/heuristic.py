@@ -1,5 +1,6 @@
 """What a competent operator would do by rules. It is the zero of every score."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mem_env.errors import InputError, suggest
 
 RULES = {"merit-order": MeritOrderRule, "three-step": ThreeStepRule}
 # A shortfall costs about three times what held reserve earns, so a quarter of steps may have one.
-_HEADROOM_QUANTILE = 0.25
+OFFER_RULE = {"reserve_share": 1.0, "quantile": 0.25}
 
 
 class Heuristic(Controller):
@@ -59,11 +60,11 @@ class Heuristic(Controller):
         action[:] = actions.from_setpoints(setpoints)
         return action.reshape(*np.shape(view.steps_left), len(actions))
 
+    def imagine(self, view: View, simulation: Simulation) -> NDArray[np.float32]:
+        """Its action in a `simulation` from `view`, in which it works out bids."""
+        later = simulation.view()
+        return self.operate(later, False, view.steps_left - later.step)
+
     def act(self, view: View) -> NDArray[np.float32]:
         """At the gate, with `bids="agent"`, it nominates what these rules will do tomorrow."""
-
-        def imagine(simulation: Simulation) -> NDArray[np.float32]:
-            later = simulation.view()
-            return self.operate(later, False, view.steps_left - later.step)
-
-        return with_bids(view, self.operate(view), imagine, 1.0, _HEADROOM_QUANTILE)
+        return with_bids(view, self.operate(view), partial(self.imagine, view), **OFFER_RULE)

@@ -149,7 +149,7 @@ def _make_room(
             continue
         costs = results.table([spec.name]).cost
         if known and not options.overwrite and costs.notna().any():
-            if not spec.baseline or known.text != spec.public_text:
+            if spec.has_own_code or known.text != spec.public_text:
                 cause = f"holds results of another version of {spec.name!r}"
                 raise InputError(f"{folder.path}: {cause}. {advice}")
             cause = f"holds version {known.version} of {spec.name!r}, which is now {spec.version}"
@@ -168,7 +168,8 @@ def _make_room(
 def _is_current(known: ControllerEntry, spec: ControllerSpec) -> bool:
     if known.text != spec.public_text:
         return False
-    return known.version == spec.version if spec.baseline else known.sha256 == spec.content_hash()
+    is_same_code = not spec.has_own_code or known.sha256 == spec.content_hash()
+    return is_same_code and known.version == spec.version
 
 
 def _has_failed(results: Results, controller: str) -> bool:

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -67,27 +68,39 @@ class ControllerSpec:
             cause = f"{type(error).__name__}: {error}"
             raise InputError(f"Controller {self.name!r} cannot be made ({cause}).") from error
 
-    def _own_file(self) -> Path | None:
-        """The saved model, or the module that `module:Class` names."""
-        if self.text is None or self.baseline:
-            return None
-        target = parse_controller(self.text)[0]
-        if Path(target).exists():
-            return Path(target)
-        file = getattr(self._own_module(), "__file__", None)
-        return Path(file) if file else None
+    @property
+    def has_own_code(self) -> bool:
+        """Whether it is a user's controller, or a baseline with a user's function or class."""
+        return not self.baseline or bool(self._own_modules())
 
-    def _own_module(self) -> Any:
-        name = parse_controller(self.text or "")[0].partition(":")[0]
-        return sys.modules.get(name.removesuffix(".py").replace("/", "."))
+    def _own_modules(self) -> list[ModuleType]:
+        """Those that it, or a setting of it, names as `module:name`."""
+        name, settings = parse_controller(self.text or "")
+        references = [each for each in (name, *settings.values()) if ":" in str(each)]
+        names = (str(each).partition(":")[0].removesuffix(".py") for each in references)
+        found = (sys.modules.get(each.replace("/", ".")) for each in names)
+        return list(
+            dict.fromkeys(each for each in found if getattr(each, "__file__", None) and each)
+        )
+
+    def _own_files(self) -> list[Path]:
+        """The saved model, and the modules."""
+        files = [Path(str(each.__file__)) for each in self._own_modules()]
+        if (
+            self.text
+            and not self.baseline
+            and (path := Path(parse_controller(self.text)[0])).exists()
+        ):
+            files += sorted(path.rglob("*")) if path.is_dir() else [path]
+        return files
 
     def content_hash(self) -> str:
         """Call `check` first, which imports a user's module."""
-        if self.baseline:
+        if not self.has_own_code:
             return source_hash()
         digest = hashlib.sha256()
-        if path := self._own_file():
-            for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if files := self._own_files():
+            for file in files:
                 digest.update(file.read_bytes() if file.is_file() else b"")
             return digest.hexdigest()
         try:
@@ -98,11 +111,11 @@ class ControllerSpec:
 
     def pickled(self) -> ControllerSpec:
         """For a worker that has mem-env, but none of the user's files."""
-        if self.baseline or isinstance(self.source, bytes):
+        if isinstance(self.source, bytes) or not self.has_own_code:
             return self
         controller = self.make()
-        module = self._own_module()
-        if module:
+        modules = self._own_modules()
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
             return replace(self, source=cloudpickle.dumps(controller))
@@ -112,7 +125,7 @@ class ControllerSpec:
                 "Open files, locks and solvers in reset(), not before."
             ) from error
         finally:
-            if module:
+            for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
 

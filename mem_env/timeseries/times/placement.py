@@ -63,7 +63,7 @@ class Placer:
             is_confirmed = stated and str(given) == stated.winter_name
             if listed and not is_confirmed and not self._fit(given).equals(self._fit(listed)):
                 self._note(f"names the zone {listed}, but {_setting(given)} was used. Check it.")
-            return self._in_zone(given, is_certain=not settings.typical_year)
+            return self._in_zone(given)
         if given is None:
             return self._in_zone(stated.zone, stated.winter_name)
 
@@ -162,10 +162,7 @@ class Placer:
         zeros = matches(self.table.text(column), r"^0([.,]0*)?$").sum()
         return bool(zeros - padding <= len(self.wall) / 100)
 
-    def _in_zone(
-        self, zone: tzinfo, winter_name: str | None = None, is_certain: bool = False
-    ) -> Placement:
-        """A zone that `is_certain` is not given up for the sake of a single row."""
+    def _in_zone(self, zone: tzinfo, winter_name: str | None = None) -> Placement:
         winter = _fixed(self._standard(zone))
         if self.clock.typical:
             return self._placed(winter)
@@ -180,7 +177,7 @@ class Placer:
             skipped[impossible] = False
             found = replace(found, skipped=skipped)
             impossible = impossible[:0]
-        is_doubted = len(impossible) > int(is_certain) and not found.repeats
+        is_doubted = len(impossible) and not found.repeats
         if is_doubted and self._runs_through_spring(found, impossible):
             if winter_name is None:
                 self._note(

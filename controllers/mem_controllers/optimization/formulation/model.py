@@ -150,7 +150,16 @@ class SiteModel:
                 variables for the others.
         """
         indices = self.steps if steps is None else steps
-        constraint = pyo.Constraint(indices, rule=lambda _, t: rule(t))
+
+        def stated(_: Any, t: int) -> Any:
+            relation = rule(t)
+            if not isinstance(relation, bool | np.bool_):
+                return relation
+            if not relation:
+                raise InputError(f"The constraint {name!r} is on constants, and can never hold.")
+            return pyo.Constraint.Skip
+
+        constraint = pyo.Constraint(indices, rule=stated)
         self.constraints.append((self._attach(f"constraint {name}", constraint), lazy, triggers))
 
     def add_cost(self, rule: Rule) -> None:
