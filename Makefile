@@ -29,9 +29,9 @@ demo: .venv/installed
 	$(BIN)/mem-bench run --scenario community --episodes 4 --jobs $(CORES) --out runs/demo \
 		--controllers heuristic,mpc,ppo,sac,imitation,oracle --overwrite
 
-# The first line compiles the kernel once, for all the workers.
+# The first line compiles the kernel and the heuristic once, for all the workers.
 define run-tests
-$(1)/python -c "import mem_env; mem_env.MicrogridEnv('district-heat')"
+$(1)/python -c "import mem_bench; mem_bench.evaluate('heuristic', 'district-heat', 1, length='1h')"
 OMP_NUM_THREADS=1 $(1)/pytest --quiet $(WARNINGS) $(TESTS)
 endef
 

@@ -175,10 +175,15 @@ class MPC(SettingAliases, Controller):
         if start and not 0 <= step - start.step < shape.steps:
             start = None
         recommit = start is None or self._is_time_to_recommit(view, shape, step - made_at)
+        integer_steps = self._integer_steps(view, shape)
+        if not (recommit or self.exact):
+            # Rounding the newest step alone would never start a unit, so the end stays relaxed
+            # until units are committed anew.
+            integer_steps = min(integer_steps, shape.steps - (step - made_at))
         options = SolveOptions(
             self.gap,
             self.time_limit_s,
-            self._integer_steps(view, shape),
+            integer_steps,
             prove=self.exact,
             node_limit=_COMMIT_NODES if self.commit_h and not self.exact else None,
             played_steps=self._played_steps(),
