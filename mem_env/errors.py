@@ -3,10 +3,15 @@
 import difflib
 import importlib
 import re
+import sys
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from types import ModuleType
+from typing import Any
 
-__all__ = ["InputError", "InputWarning", "import_extra", "suggest"]
+from numba.core import event
+
+__all__ = ["InputError", "InputWarning", "import_extra", "say_if_compiling", "suggest"]
 
 
 class InputError(ValueError):
@@ -104,3 +109,20 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"{module} is not installed. In the mem-env checkout, run: pip install '.[{extra}]'",
             name=module,
         ) from error
+
+
+class _SayCompiling(event.Listener):
+    def __init__(self, what: str) -> None:
+        self._line = f"mem-env: compiling the {what}; later runs reuse it\n"
+
+    def on_start(self, _: Any) -> None:
+        print(self._line, end="", file=sys.stderr)
+        self._line = ""
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def say_if_compiling(what: str) -> AbstractContextManager[Any]:
+    """Within it, one line tells the user of `what` if numba finds no build in its cache."""
+    return event.install_listener("numba:compile", _SayCompiling(what))

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,12 +9,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 from numpy.typing import NDArray
 
 from mem_env.core.lanes import WIDTH, Lanes, any_of, as_row, gather, lane_numbers, scatter
 from mem_env.core.ledger import clock
 from mem_env.core.records import JIT_OPTIONS, Records, inlined
+from mem_env.errors import say_if_compiling
 from mem_env.simulation.draws import draw_episode
 from mem_env.simulation.forecasts import forecast
 from mem_env.simulation.jit_check import require_jit
@@ -98,20 +97,6 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
     return run, look_ahead
 
 
-class _SayCompiling(event.Listener):
-    """Prints one line if numba has to compile, which it does not when its cache is warm."""
-
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            print("mem-env: compiling the simulation kernel; later runs reuse it", file=sys.stderr)
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 def _compile(function: Any, *types: Any) -> Any:
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **JIT_OPTIONS)(function)
@@ -131,7 +116,7 @@ def _dispatchers(plant: Any, batch: Any) -> tuple[Any, Any]:
         hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     )
     integer = numba.int64
-    with event.install_listener("numba:compile", _SayCompiling()):
+    with say_if_compiling("simulation kernel"):
         return (
             _compile(run, plant, batch, numba.float64[:, ::1], integer, integer, integer),
             _compile(look_ahead, plant, batch, integer, numba.float64[:, :, ::1]),

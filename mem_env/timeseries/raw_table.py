@@ -54,7 +54,7 @@ def _as_text(cells: pa.Array) -> pa.Array:
 
 
 @dataclass(frozen=True)
-class Section:
+class FileSection:
     """A block or a day's sheet, whose own titles may state another unit than those before."""
 
     first_line: int
@@ -77,7 +77,7 @@ class RawTable:
     zone: str | None = None  # where the format fixes it
     # Where names were put together from several rows: each column's name in the main row.
     aliases: dict[str, int] = field(default_factory=dict)
-    sections: tuple[Section, ...] = ()  # in the order of their lines
+    sections: tuple[FileSection, ...] = ()  # in the order of their lines
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -97,7 +97,6 @@ class MPC(SettingAliases, Controller):
         self._commitments: dict[str | None, tuple[Commitment | None, int]] = {}
         self._last: tuple[int, Plan] | None = None
         self._heuristic = Heuristic()
-        self._heuristic.reset(scenario)
         if self._forecasting:
             self._forecasting.reset(scenario)
 

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from mem_controllers.rule_based.curves import add_part, coarsen
-from mem_controllers.rule_based.merit_order import clear
-from mem_controllers.rule_based.records import (
+from mem_controllers.rule_based.arrays import (
     INPUT,
     LEVEL,
     OFFERS_PER_WAY,
@@ -12,9 +10,11 @@ from mem_controllers.rule_based.records import (
     SPARE_DOWN,
     SPARE_UP,
     Book,
-    Site,
+    SiteArrays,
     compiled,
 )
+from mem_controllers.rule_based.curves import add_part, coarsen
+from mem_controllers.rule_based.merit_order import clear
 
 _LEAST_GAIN = 1e-10
 
@@ -29,7 +29,9 @@ def _blank(book: Book, slot: int, size: float, price: float) -> None:
 
 
 @compiled
-def _add_effect(site: Site, book: Book, block: int, slot: int, flow: int, per_kw: float) -> None:
+def _add_effect(
+    site: SiteArrays, book: Book, block: int, slot: int, flow: int, per_kw: float
+) -> None:
     """Each kW of the offer in `slot` moves `flow` by `per_kw`."""
     if per_kw == 0:
         return
@@ -53,7 +55,7 @@ def _add_effect(site: Site, book: Book, block: int, slot: int, flow: int, per_kw
 
 
 @compiled
-def open_book(site: Site, book: Book, block: int) -> None:
+def open_book(site: SiteArrays, book: Book, block: int) -> None:
     """Start with all at rest, and with the offers of all that stores nothing."""
     for flow in range(len(book.flows)):
         book.flows[flow] = site.flow_terms[block, flow].rest
@@ -70,7 +72,7 @@ def open_book(site: Site, book: Book, block: int) -> None:
 
 
 @compiled
-def offer_stores(site: Site, book: Book, block: int, energies: Any) -> None:
+def offer_stores(site: SiteArrays, book: Book, block: int, energies: Any) -> None:
     """Each store bids what its energy is worth at the block's end."""
     hours = site.blocks[block].hours
     parts = book.spare[0]
@@ -106,7 +108,9 @@ def offer_stores(site: Site, book: Book, block: int, energies: Any) -> None:
 
 
 @compiled
-def _move_unit(site: Site, book: Book, block: int, index: int, piece: Any, rise: float) -> None:
+def _move_unit(
+    site: SiteArrays, book: Book, block: int, index: int, piece: Any, rise: float
+) -> None:
     flow = site.units[index].flow
     factor = site.unit_terms[block, index].factor
     book.flows[flow + LEVEL] += rise
@@ -120,7 +124,13 @@ def _move_unit(site: Site, book: Book, block: int, index: int, piece: Any, rise:
 
 @compiled
 def offer_unit(
-    site: Site, book: Book, block: int, index: int, state: Any, high: float, cost_per_kwh: float
+    site: SiteArrays,
+    book: Book,
+    block: int,
+    index: int,
+    state: Any,
+    high: float,
+    cost_per_kwh: float,
 ) -> float:
     """Run a unit on its piece from `state.low` up to `high`. Returns its cost per hour at `low`."""
     unit = site.units[index]
@@ -148,7 +158,7 @@ def offer_unit(
 
 
 @compiled
-def _open_rows(site: Site, book: Book, block: int) -> float:
+def _open_rows(site: SiteArrays, book: Book, block: int) -> float:
     """Returns the cost per hour of the flows as they stand."""
     for index in range(book.row_count[0]):
         row = book.rows[index]
@@ -174,7 +184,7 @@ def _open_rows(site: Site, book: Book, block: int) -> float:
 
 
 @compiled
-def settle(site: Site, book: Book, block: int, states: Any) -> tuple[float, int]:
+def settle(site: SiteArrays, book: Book, block: int, states: Any) -> tuple[float, int]:
     """Clear the book, and leave the result in its flows.
 
     Returns the cost per hour, and the depth of the marginal prices.

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from mem_controllers.rule_based.arrays import FIRST, TINY, USUAL_RUN_H, Book, SiteArrays, compiled
 from mem_controllers.rule_based.book import offer_stores, open_book, settle
 from mem_controllers.rule_based.curves import area
-from mem_controllers.rule_based.records import FIRST, TINY, USUAL_RUN_H, Book, Site, compiled
 from mem_controllers.rule_based.units import may_start, move_on, offer_as_needed, offer_as_wanted
 
 NOW, TRIAL, KEPT, NEXT, PATHS = np.array([0, 1, 2, 4, 6])
@@ -31,7 +31,7 @@ def _copy(paths: Any, source: int, target: int) -> None:
 
 
 @compiled
-def _play(site: Site, book: Book, block: int, paths: Any, one: int, other: int) -> float:
+def _play(site: SiteArrays, book: Book, block: int, paths: Any, one: int, other: int) -> float:
     """Take the trial path through a block, and return its cost less the worth of its stores.
 
     The units `one` and `other` do as they are told, and the rest what is needed.
@@ -86,7 +86,7 @@ def _want(paths: Any, one: int, other: int, switched: int) -> None:
 
 
 @compiled
-def try_now(site: Site, book: Book, paths: Any, one: int, other: int) -> float:
+def try_now(site: SiteArrays, book: Book, paths: Any, one: int, other: int) -> float:
     """Play the coming step with these units switched, and return its score."""
     _copy(paths, NOW, TRIAL)
     _want(paths, one, other, FIRST + 1)
@@ -94,7 +94,7 @@ def try_now(site: Site, book: Book, paths: Any, one: int, other: int) -> float:
 
 
 @compiled
-def _pays_now(site: Site, book: Book, count: int, paths: Any, one: int, other: int) -> bool:
+def _pays_now(site: SiteArrays, book: Book, count: int, paths: Any, one: int, other: int) -> bool:
     """Keep the best path into each of the two choices, until both paths begin alike."""
     totals = paths.totals
     least_gain = _LEAST_GAIN * site.prohibitive * site.units[one].most
@@ -121,7 +121,7 @@ def _pays_now(site: Site, book: Book, count: int, paths: Any, one: int, other: i
 
 
 @compiled
-def _is_asked_for(site: Site, count: int, index: int, state: Any, levels: Any) -> bool:
+def _is_asked_for(site: SiteArrays, count: int, index: int, state: Any, levels: Any) -> bool:
     """Whether the look-ahead wants it the other way, as soon as its ramp could get it there."""
     unit = site.units[index]
     notice_h = state.level / unit.fall if state.wanted else unit.most / unit.rise
@@ -134,7 +134,7 @@ def _is_asked_for(site: Site, count: int, index: int, state: Any, levels: Any) -
 
 
 @compiled
-def _is_free(site: Site, index: int, state: Any) -> bool:
+def _is_free(site: SiteArrays, index: int, state: Any) -> bool:
     unit = site.units[index]
     can_run = site.unit_terms[0, index].cap >= max(unit.least, TINY)
     is_free = state.locked_h <= TINY if state.on else may_start(unit, state, site.blocks[0], 0.0)
@@ -142,13 +142,13 @@ def _is_free(site: Site, index: int, state: Any) -> bool:
 
 
 @compiled
-def _may_take_over(site: Site, states: Any, one: int, other: int) -> bool:
+def _may_take_over(site: SiteArrays, states: Any, one: int, other: int) -> bool:
     is_rival = site.units[one].zone == site.units[other].zone and states[other].wanted
     return is_rival and not states[one].wanted and _is_free(site, other, states[other])
 
 
 @compiled
-def _weigh(site: Site, book: Book, count: int, paths: Any, levels: Any, swaps: bool) -> int:
+def _weigh(site: SiteArrays, book: Book, count: int, paths: Any, levels: Any, swaps: bool) -> int:
     """List the switches worth a closer look, with their gains in this step. Returns how many."""
     states = paths.states[NOW]
     kept = try_now(site, book, paths, NONE, NONE) - paths.totals[TRIAL].switching
@@ -173,7 +173,7 @@ def _weigh(site: Site, book: Book, count: int, paths: Any, levels: Any, swaps: b
 
 
 @compiled
-def _switch_best(site: Site, book: Book, count: int, paths: Any, found: int) -> bool:
+def _switch_best(site: SiteArrays, book: Book, count: int, paths: Any, found: int) -> bool:
     for _ in range(found):
         best = paths.switches[0]
         for number in range(found):
@@ -192,7 +192,7 @@ def _switch_best(site: Site, book: Book, count: int, paths: Any, found: int) -> 
 
 
 @compiled
-def commit(site: Site, book: Book, count: int, paths: Any, levels: Any) -> None:
+def commit(site: SiteArrays, book: Book, count: int, paths: Any, levels: Any) -> None:
     """Set which units are wanted now. `levels` are their outputs in the look-ahead."""
     swaps = FIRST > 0
     for _ in range(2 * len(site.units) + 2):

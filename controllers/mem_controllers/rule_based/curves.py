@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mem_controllers.rule_based.records import FIRST, MOST_SEGMENTS, TINY, compiled
+from mem_controllers.rule_based.arrays import FIRST, MOST_SEGMENTS, TINY, compiled
 
 
 @compiled

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from mem_controllers.rule_based import records
+from mem_controllers.rule_based import arrays
+from mem_controllers.rule_based.arrays import FIRST, Book, SiteArrays, compiled
 from mem_controllers.rule_based.commitment import NONE, NOW, PATHS, TRIAL, commit, try_now
 from mem_controllers.rule_based.look_ahead import (
     add_network_row,
@@ -17,9 +18,9 @@ from mem_controllers.rule_based.look_ahead import (
     share_among_stores,
     worst_violation,
 )
-from mem_controllers.rule_based.records import FIRST, Book, Site, compiled
 from mem_controllers.rule_based.units import CHORD, FIRST_EXACT
 from mem_controllers.rule_based.water_values import value_store
+from mem_env.errors import say_if_compiling
 
 
 class Ahead(NamedTuple):
@@ -51,7 +52,7 @@ class Dispatch(NamedTuple):
 
 
 @compiled
-def _start(site: Site, paths: Paths) -> None:
+def _start(site: SiteArrays, paths: Paths) -> None:
     for index in range(len(site.units)):
         unit = site.units[index]
         state = paths.states[NOW, index]
@@ -65,7 +66,7 @@ def _start(site: Site, paths: Paths) -> None:
 
 
 @compiled
-def _choose_pieces(site: Site, book: Book, paths: Paths) -> None:
+def _choose_pieces(site: SiteArrays, book: Book, paths: Paths) -> None:
     """Put each running unit with a curve, modes or a valve on its best straight piece."""
     try_now(site, book, paths, NONE, NONE)
     for index in range(len(site.units)):
@@ -84,18 +85,18 @@ def _choose_pieces(site: Site, book: Book, paths: Paths) -> None:
 
 
 @compiled
-def _join_event(site: Site, book: Book, paths: Paths, row: int) -> None:
+def _join_event(site: SiteArrays, book: Book, paths: Paths, row: int) -> None:
     """Hold a limit that is paid for, if the payment covers the cost."""
     free = try_now(site, book, paths, NONE, NONE)
     site.row_terms[0, row].over = site.prohibitive
     cost = try_now(site, book, paths, NONE, NONE) - free
-    is_met = book.rows[row].activity <= book.rows[row].high + records.TINY
+    is_met = book.rows[row].activity <= book.rows[row].high + arrays.TINY
     if not (is_met and cost < site.rows[row].payment * site.blocks[0].hours):
         site.row_terms[0, row].over = 0.0
 
 
 @compiled
-def _choose_side(site: Site, book: Book, paths: Paths, terms: Any) -> None:
+def _choose_side(site: SiteArrays, book: Book, paths: Paths, terms: Any) -> None:
     """Price a grid's exchange as bought or as sold, whichever comes out cheaper."""
     price = terms.price
     terms.price = price + terms.to_buying
@@ -106,7 +107,7 @@ def _choose_side(site: Site, book: Book, paths: Paths, terms: Any) -> None:
 
 
 @compiled
-def _decide(site: Site, book: Book, ahead: Ahead, paths: Paths) -> None:
+def _decide(site: SiteArrays, book: Book, ahead: Ahead, paths: Paths) -> None:
     count = FIRST + 1
     while count < len(site.blocks) and site.blocks[count].hours > 0:
         count += 1
@@ -142,9 +143,11 @@ def _entry_point() -> Any:
     sources = b"".join(text for text in texts if b"@compiled" in text or b"numba" in text)
     digest = hashlib.sha256(sources).hexdigest()
 
-    def decide_all(batch: Site, book: Book, ahead: Ahead, paths: Paths, result: Dispatch) -> str:
+    def decide_all(
+        batch: SiteArrays, book: Book, ahead: Ahead, paths: Paths, result: Dispatch
+    ) -> str:
         for env in range(len(batch.blocks)):
-            site = Site(
+            site = SiteArrays(
                 batch.blocks[env],
                 batch.flows,
                 batch.flow_terms[env],
@@ -170,33 +173,60 @@ def _entry_point() -> Any:
         # numba's cache watches only this file, and what the function closes over.
         return digest
 
-    return numba.njit(cache=True, error_model="numpy")(decide_all)
+    try:
+        return numba.njit(cache=True, error_model="numpy")(decide_all)
+    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
+        return numba.njit(error_model="numpy")(decide_all)
 
 
-def dispatch(batch: Site) -> Dispatch:
+@cache
+def load_rules() -> None:
+    """Compile the rules or read them from the cache, so that no decision has to wait for that."""
+    kinds = {
+        "blocks": (arrays.BLOCK, 2),
+        "flows": (arrays.FLOW, 1),
+        "flow_terms": (arrays.FLOW_TERMS, 3),
+        "ways": (arrays.WAY, 1),
+        "way_terms": (arrays.WAY_TERMS, 3),
+        "stores": (arrays.STORE, 2),
+        "store_terms": (arrays.STORE_TERMS, 3),
+        "units": (arrays.UNIT, 2),
+        "unit_terms": (arrays.UNIT_TERMS, 3),
+        "pieces": (arrays.PIECE, 1),
+        "rows": (arrays.ROW, 2),
+        "row_terms": (arrays.ROW_TERMS, 3),
+        "links": (arrays.LINK, 1),
+        "effects": (np.dtype(float), 2),
+    }
+    empty = {name: np.empty((0,) * axes, kind) for name, (kind, axes) in kinds.items()}
+    with say_if_compiling("heuristic"):
+        dispatch(SiteArrays(**empty, zone_count=0, prohibitive=1.0))
+
+
+def dispatch(batch: SiteArrays) -> Dispatch:
     """The coming step's flows and unit states. The arrays of `batch` are by environment."""
     envs, blocks = batch.blocks.shape
     flows = len(batch.flows)
     units = batch.units.shape[1]
     stores = batch.stores.shape[1]
-    network_rows = min(len(batch.effects), records.MOST_NETWORK_ROWS)
+    network_rows = min(len(batch.effects), arrays.MOST_NETWORK_ROWS)
     rows = batch.rows.shape[1] - len(batch.effects) + network_rows
-    offers = units + np.where(batch.ways["store"] < 0, 1, records.OFFERS_PER_WAY).sum()
+    offers = units + np.where(batch.ways["store"] < 0, 1, arrays.OFFERS_PER_WAY).sum()
     book = Book(
-        offers=np.zeros(offers, records.OFFER),
-        entries=np.empty((offers, rows + 1), records.ENTRY),
-        rows=np.zeros(rows, records.BALANCE),
+        offers=np.zeros(offers, arrays.OFFER),
+        entries=np.empty((offers, rows + 1), arrays.ENTRY),
+        rows=np.zeros(rows, arrays.BALANCE),
         row_count=np.zeros(1, np.int64),
-        margins=np.zeros((records.DEPTH + 2, rows, 2), records.MARGIN),
+        margins=np.zeros((arrays.DEPTH + 2, rows, 2), arrays.MARGIN),
         flows=np.zeros(flows),
-        links=np.empty((flows, rows), records.ENTRY),
+        links=np.empty((flows, rows), arrays.ENTRY),
         link_counts=np.zeros(flows, np.int64),
         levels=np.zeros((blocks, offers)),
-        worth=np.empty((blocks, stores), records.CURVE),
-        spare=np.empty(2, records.CURVE),
+        worth=np.empty((blocks, stores), arrays.CURVE),
+        spare=np.empty(2, arrays.CURVE),
     )
     ahead = Ahead(
-        np.empty((blocks, batch.zone_count, 2), records.CURVE),
+        np.empty((blocks, batch.zone_count, 2), arrays.CURVE),
         np.zeros((blocks, rows)),
         np.zeros((blocks, units)),
         np.zeros((blocks, flows)),
@@ -204,11 +234,11 @@ def dispatch(batch: Site) -> Dispatch:
         np.zeros(stores),
     )
     paths = Paths(
-        np.zeros((PATHS, units), records.UNIT_STATE),
+        np.zeros((PATHS, units), arrays.UNIT_STATE),
         np.zeros((PATHS, stores)),
-        np.zeros(PATHS, records.PATH_TOTAL),
-        np.zeros(units * units + 1, records.SWITCH),
+        np.zeros(PATHS, arrays.PATH_TOTAL),
+        np.zeros(units * units + 1, arrays.SWITCH),
     )
-    result = Dispatch(np.empty((envs, flows)), np.empty((envs, units), records.UNIT_STATE))
+    result = Dispatch(np.empty((envs, flows)), np.empty((envs, units), arrays.UNIT_STATE))
     _entry_point()(batch, book, ahead, paths, result)
     return result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mem_controllers.rule_based import records
+from mem_controllers.rule_based import arrays
 from mem_controllers.rule_based.outlook import Values
 from mem_controllers.rule_based.sheet import Sheet
 from mem_env import Zone
@@ -28,7 +28,7 @@ def add_cost_term(sheet: Sheet, term: CostTerm) -> None:
         # The look-ahead turns these rows into a staircase.
         spread = term.price / at.hours.sum(axis=1, keepdims=True) * (at(term.counts) > 0)
         sheet.add_limit(weights, spread, high=paid, peak_price=term.price)
-        for _ in range(records.PEAK_ROWS - 1):
+        for _ in range(arrays.PEAK_ROWS - 1):
             sheet.add_limit(weights, 0.0)
 
 
@@ -55,8 +55,8 @@ def add_operating_reserve(sheet: Sheet, zone: Zone, deviation_kw: Values) -> Non
         return
     firsts = [sheet.flow_of(f"{unit.name}.output_kw") for unit in units]
     for place, cost, sign in (
-        (records.SPARE_UP, zone.unserved_cost, -1),
-        (records.SPARE_DOWN, zone.waste_cost, 1),
+        (arrays.SPARE_UP, zone.unserved_cost, -1),
+        (arrays.SPARE_DOWN, zone.waste_cost, 1),
     ):
         weights = {first + place: 1.0 for first in firsts}
         needed = _MARGIN_DEVIATIONS * deviation_kw

@@ -6,16 +6,16 @@ network matter.
 
 from typing import Any
 
-from mem_controllers.rule_based.book import offer_stores, open_book, settle
-from mem_controllers.rule_based.records import (
+from mem_controllers.rule_based.arrays import (
     LEVEL,
     MOST_NETWORK_ROWS,
     PEAK_ROWS,
     TINY,
     Book,
-    Site,
+    SiteArrays,
     compiled,
 )
+from mem_controllers.rule_based.book import offer_stores, open_book, settle
 from mem_controllers.rule_based.units import offer_as_needed
 from mem_controllers.rule_based.water_values import read_zone_curves
 
@@ -29,7 +29,7 @@ def _link(book: Book, flow: int, row: int, weight: float) -> None:
 
 
 @compiled
-def link_rows(site: Site, book: Book) -> None:
+def link_rows(site: SiteArrays, book: Book) -> None:
     """Start with every row but the network's."""
     book.row_count[0] = len(site.rows) - len(site.effects)
     for index in range(book.row_count[0]):
@@ -41,7 +41,7 @@ def link_rows(site: Site, book: Book) -> None:
 
 
 @compiled
-def worst_violation(site: Site, book: Book, block: int, fed: Any) -> tuple[int, float]:
+def worst_violation(site: SiteArrays, book: Book, block: int, fed: Any) -> tuple[int, float]:
     """The dearest broken limit of the network that has no row yet, and its cost per hour."""
     worst = -1
     most = 0.0
@@ -69,7 +69,7 @@ def worst_violation(site: Site, book: Book, block: int, fed: Any) -> tuple[int, 
 
 
 @compiled
-def add_network_row(site: Site, book: Book, limit: int) -> None:
+def add_network_row(site: SiteArrays, book: Book, limit: int) -> None:
     row = book.row_count[0]
     book.rows[row].source = len(site.rows) - len(site.effects) + limit
     book.row_count[0] += 1
@@ -80,7 +80,7 @@ def add_network_row(site: Site, book: Book, limit: int) -> None:
 
 
 @compiled
-def _price_peak(site: Site, first: int, count: int, activities: Any) -> None:
+def _price_peak(site: SiteArrays, first: int, count: int, activities: Any) -> None:
     """Spread a charge on the peak over the hours that would reach each level.
 
     The rows from `first` on then form a staircase, so that the highest hours are shaved first.
@@ -107,7 +107,7 @@ def _price_peak(site: Site, first: int, count: int, activities: Any) -> None:
 
 
 @compiled
-def _clear_block(site: Site, book: Book, block: int, states: Any, ahead: Any) -> int:
+def _clear_block(site: SiteArrays, book: Book, block: int, states: Any, ahead: Any) -> int:
     """Add the units to an open book, and clear it. Returns the depth of the marginal prices."""
     waited_h = site.blocks[block].start_h
     for index in range(len(site.units)):
@@ -117,7 +117,7 @@ def _clear_block(site: Site, book: Book, block: int, states: Any, ahead: Any) ->
 
 
 @compiled
-def _clear_blocks(site: Site, book: Book, count: int, states: Any, ahead: Any) -> int:
+def _clear_blocks(site: SiteArrays, book: Book, count: int, states: Any, ahead: Any) -> int:
     """Returns the network's limit that is broken worst, or −1."""
     worst = -1
     most = 0.0
@@ -150,7 +150,7 @@ def _clear_blocks(site: Site, book: Book, count: int, states: Any, ahead: Any) -
 
 
 @compiled
-def look_ahead(site: Site, book: Book, count: int, states: Any, ahead: Any) -> None:
+def look_ahead(site: SiteArrays, book: Book, count: int, states: Any, ahead: Any) -> None:
     """Fill in `ahead` for the first `count` blocks, from the units' present `states`."""
     limit = _clear_blocks(site, book, count, states, ahead)
     is_stale = False
@@ -166,7 +166,7 @@ def look_ahead(site: Site, book: Book, count: int, states: Any, ahead: Any) -> N
 
 
 @compiled
-def share_among_stores(site: Site, book: Book, count: int, states: Any, ahead: Any) -> None:
+def share_among_stores(site: SiteArrays, book: Book, count: int, states: Any, ahead: Any) -> None:
     """Look ahead again with the stores at work, since each has counted on the same cheap hours."""
     for index in range(len(site.stores)):
         ahead.energies[index] = site.stores[index].energy

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based.records import DEPTH, FIRST, TINY, Book, compiled
+from mem_controllers.rule_based.arrays import DEPTH, FIRST, TINY, Book, compiled
 
 MORE, LESS = np.arange(2)
 """The directions in which a row can be pushed."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based.records import ROW_TERMS
+from mem_controllers.rule_based.arrays import ROW_TERMS
 from mem_controllers.rule_based.sheet import Sheet
 from mem_env import Scenario
 from mem_env.primitives import Demand
@@ -33,7 +33,7 @@ class NetworkLimits:
         self._columns = {node: index for index, node in enumerate(nodes)}
         rated = np.isfinite(network.ratings_kw)
         shares = np.column_stack([network.shares(node) for node in nodes])
-        self.effects = self._flows = network.ptdf[rated] @ shares
+        self.effects = self._flows = np.ascontiguousarray(network.ptdf[rated] @ shares)
         used = _AC_RATING if network.is_ac else _DC_RATING if scenario.forecasts else 1.0
         self._ratings = network.ratings_kw[rated] * used
         self._prices = np.full(rated.sum(), network.rules.overload_cost)

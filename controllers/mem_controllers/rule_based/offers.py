@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.forecast_errors import temperature_error
-from mem_controllers.rule_based import records
+from mem_controllers.rule_based import arrays
 from mem_controllers.rule_based.outlook import Outlook, Values
 from mem_controllers.rule_based.sheet import ONE, Sheet
 from mem_env.primitives import (
@@ -29,7 +29,7 @@ _UNLIMITED = 1e30
 def _share(part: Values, whole: Values, otherwise: float = 0.0) -> Values:
     """`part` is by environment, and `whole` by block too."""
     now = whole[:, 0] if np.ndim(whole) else whole
-    return np.where(now > records.TINY, part / np.maximum(now, records.TINY), otherwise)
+    return np.where(now > arrays.TINY, part / np.maximum(now, arrays.TINY), otherwise)
 
 
 def offer_demand(sheet: Sheet, load: Demand) -> Setpoints:
@@ -194,12 +194,12 @@ def offer_converter(sheet: Sheet, unit: Converter, fixed: dict[str, Any]) -> Non
     first = sheet.add_flow(f"{name}.output_kw")
     price = unit.input_cost + (at(unit.fuel.price) if unit.fuel else 0.0)
     drawn = sheet.add_flow(f"{name}.input_kw", price=price)
-    for _ in range(records.OUTPUT, records.UNIT_FLOWS):
+    for _ in range(arrays.OUTPUT, arrays.UNIT_FLOWS):
         sheet.add_flow(None)
     if unit.fuel is None:
         sheet.connect(unit, drawn, unit.input, -1)
     for place, node in enumerate(unit.output_kw):
-        sheet.connect(unit, first + records.OUTPUT + place, node, 1)
+        sheet.connect(unit, first + arrays.OUTPUT + place, node, 1)
     cap = np.minimum(at(unit.max_output_kw), fixed["most"]) if unit.max_output_kw else fixed["most"]
     if unit.outage:
         is_repaired = at.start_h >= unit.outage.mean_duration_h
@@ -214,7 +214,7 @@ def offer_converter(sheet: Sheet, unit: Converter, fixed: dict[str, Any]) -> Non
         }
     for field, ramp in (("rise", unit.ramp_up_kw_per_h), ("fall", unit.ramp_down_kw_per_h)):
         speed: Values = at(ramp) if ramp else _UNLIMITED
-        states[field] = np.maximum(speed[:, :1] if np.ndim(speed) else speed, records.TINY)
+        states[field] = np.maximum(speed[:, :1] if np.ndim(speed) else speed, arrays.TINY)
     sheet.add_unit(flow=first, cap=cap, factor=unit.output_factor(at), **states, **fixed)
     if unit.second_mode_of:
         both = sheet.weights_of({f"{name}.input_kw": 1, f"{unit.second_mode_of}.input_kw": 1})

@@ -6,7 +6,7 @@ import numpy as np
 
 from mem_controllers.forecast_errors import zone_deviations
 from mem_controllers.grid_setpoints import grid_setpoints
-from mem_controllers.rule_based.dispatch import dispatch
+from mem_controllers.rule_based.dispatch import dispatch, load_rules
 from mem_controllers.rule_based.limits import add_cost_term, add_cover, add_operating_reserve
 from mem_controllers.rule_based.network import NetworkLimits
 from mem_controllers.rule_based.offers import OFFERS, converter_setpoints, offer_converter
@@ -27,6 +27,7 @@ class MeritOrderRule:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        load_rules()
         self.scenario = scenario
         self._converters = scenario.primitives_of(Converter)
         self._fixed, self._pieces = fixed_fields(scenario)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based.records import PIECE, USUAL_RUN_H
+from mem_controllers.rule_based.arrays import PIECE, USUAL_RUN_H
 from mem_env import Scenario
 from mem_env.primitives import Converter, Storage
 

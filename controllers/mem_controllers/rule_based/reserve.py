@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mem_controllers.rule_based import records
+from mem_controllers.rule_based import arrays
 from mem_controllers.rule_based.outlook import Values
 from mem_controllers.rule_based.sheet import Sheet, Weights
 from mem_env.primitives import Converter, Storage, ThermalMass
@@ -20,9 +20,9 @@ def _unit_headroom(sheet: Sheet) -> Weights:
         first = sheet.flow_of(f"{name}.output_kw")
         if role.kind == "generator":
             power = np.max(unit.output_kw[str(role.power_node)])
-            weights[first + records.SPARE_UP] = power / unit.max_kw
+            weights[first + arrays.SPARE_UP] = power / unit.max_kw
         elif role.kind == "consumer":
-            weights[first + records.SPARE_DOWN] = unit.input_kw[-1] / unit.max_kw
+            weights[first + arrays.SPARE_DOWN] = unit.input_kw[-1] / unit.max_kw
     return weights
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.rule_based import records
+from mem_controllers.rule_based import arrays
 from mem_controllers.rule_based.outlook import Outlook, Values
 from mem_env.primitives import Primitive
 
@@ -23,22 +23,22 @@ def _packed(items: list[dict[str, Any]], kind: np.dtype[Any], shape: tuple[int, 
     names = kind.names or ()
     table = np.empty((*shape, len(items)), kind)
     numbers = []
-    arrays = []
+    varying = []
     for index, item in enumerate(items):
         values = [item.get(name, 0) for name in names]
         for place, value in enumerate(values):
             if isinstance(value, np.ndarray):
-                arrays.append((names[place], index, value))
+                varying.append((names[place], index, value))
                 values[place] = 0
         numbers.append(tuple(values))
     table[...] = np.array(numbers, kind)
-    for name, index, value in arrays:
+    for name, index, value in varying:
         table[name][..., index] = value
     return table
 
 
 class Sheet:
-    """Fields that are left out are 0. `records.py` lists them.
+    """Fields that are left out are 0. `arrays.py` lists them.
 
     Args:
         at: The forecasts and the state.
@@ -108,7 +108,7 @@ class Sheet:
                 "price": price + self._delay_cost,
                 "store": len(self.stores) - 1,
                 "zone": self.flows[flow].get("zone", -1),
-                "slot": self._next_slots(records.OFFERS_PER_WAY),
+                "slot": self._next_slots(arrays.OFFERS_PER_WAY),
             }
         )
 
@@ -134,29 +134,29 @@ class Sheet:
                 weights[flow] += factor * weight
         return weights
 
-    def packed(self, pieces: Any, effects: Any, network_rows: Any) -> records.Site:
+    def packed(self, pieces: Any, effects: Any, network_rows: Any) -> arrays.SiteArrays:
         """All environments at once, with the network's `effects` and the terms of its rows."""
         at = self.at
         now = at.shape[0], 1
-        blocks = np.empty(at.shape, records.BLOCK)
+        blocks = np.empty(at.shape, arrays.BLOCK)
         for name in ("is_today", "hours", "start_h"):
             blocks[name] = getattr(at, name)
         rows = self.rows + [{}] * len(effects)
-        return records.Site(
+        return arrays.SiteArrays(
             blocks,
-            _packed(self.flows, records.FLOW, ()),
-            _packed(self.flows, records.FLOW_TERMS, at.shape),
-            _packed(self.ways, records.WAY, ()),
-            _packed(self.ways, records.WAY_TERMS, at.shape),
-            _packed(self.stores, records.STORE, now).reshape(now[0], -1 * bool(self.stores)),
-            _packed(self.stores, records.STORE_TERMS, at.shape),
-            _packed(self.units, records.UNIT, now).reshape(now[0], -1 * bool(self.units)),
-            _packed(self.units, records.UNIT_TERMS, at.shape),
+            _packed(self.flows, arrays.FLOW, ()),
+            _packed(self.flows, arrays.FLOW_TERMS, at.shape),
+            _packed(self.ways, arrays.WAY, ()),
+            _packed(self.ways, arrays.WAY_TERMS, at.shape),
+            _packed(self.stores, arrays.STORE, now).reshape(now[0], -1 * bool(self.stores)),
+            _packed(self.stores, arrays.STORE_TERMS, at.shape),
+            _packed(self.units, arrays.UNIT, now).reshape(now[0], -1 * bool(self.units)),
+            _packed(self.units, arrays.UNIT_TERMS, at.shape),
             pieces,
-            _packed(rows, records.ROW, now).reshape(now[0], -1),
-            np.concatenate([_packed(self.rows, records.ROW_TERMS, at.shape), network_rows], axis=2),
-            np.array(self._links, records.LINK),
+            _packed(rows, arrays.ROW, now).reshape(now[0], -1),
+            np.concatenate([_packed(self.rows, arrays.ROW_TERMS, at.shape), network_rows], axis=2),
+            np.array(self._links, arrays.LINK),
             effects,
             len(self.zones),
-            self.prohibitive,
+            float(self.prohibitive),
         )

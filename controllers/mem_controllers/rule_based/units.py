@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from mem_controllers.rule_based.arrays import LEVEL, TINY, Book, SiteArrays, compiled
 from mem_controllers.rule_based.book import offer_unit
-from mem_controllers.rule_based.records import LEVEL, TINY, Book, Site, compiled
 
 FULL_LOAD, CHORD, FIRST_EXACT = range(3)
 """A unit's pieces: from off to full load, from its least to its greatest load, then its curve."""
@@ -21,7 +21,7 @@ def _may_stop_from(unit: Any, level: float, hours: float) -> bool:
 
 
 @compiled
-def offer_as_wanted(site: Site, book: Book, block: int, index: int, state: Any) -> float:
+def offer_as_wanted(site: SiteArrays, book: Book, block: int, index: int, state: Any) -> float:
     """It runs if it is wanted and may, or must. Returns its cost per hour beside the flows'."""
     unit = site.units[index]
     hours = site.blocks[block].hours
@@ -55,7 +55,7 @@ def offer_as_wanted(site: Site, book: Book, block: int, index: int, state: Any) 
 
 @compiled
 def offer_as_needed(
-    site: Site, book: Book, block: int, index: int, state: Any, waited_h: float, level: float
+    site: SiteArrays, book: Book, block: int, index: int, state: Any, waited_h: float, level: float
 ) -> float:
     """Any output at its full-load cost, once its minimum times and ramps allow.
 
@@ -83,7 +83,7 @@ def offer_as_needed(
 
 
 @compiled
-def move_on(site: Site, book: Book, block: int, index: int, state: Any) -> float:
+def move_on(site: SiteArrays, book: Book, block: int, index: int, state: Any) -> float:
     """Take `state` to the end of the block. Returns the cost of starting or stopping."""
     unit = site.units[index]
     cost = 0.0

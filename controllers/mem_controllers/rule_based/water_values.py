@@ -6,16 +6,16 @@ refill it in time. Operators of reservoirs call that the water value.
 
 from typing import Any
 
-from mem_controllers.rule_based.curves import add_part, coarsen, insert
-from mem_controllers.rule_based.merit_order import LESS, MORE, penalty_slope, room_in, spare_of
-from mem_controllers.rule_based.records import (
+from mem_controllers.rule_based.arrays import (
     MOST_SEGMENTS,
     OFFERS_PER_WAY,
     TINY,
     Book,
-    Site,
+    SiteArrays,
     compiled,
 )
+from mem_controllers.rule_based.curves import add_part, coarsen, insert
+from mem_controllers.rule_based.merit_order import LESS, MORE, penalty_slope, room_in, spare_of
 
 _UNLIMITED = 1e15
 _MOST_KINKS = 8
@@ -23,7 +23,7 @@ _MOST_KINKS = 8
 
 @compiled
 def _add_offer(
-    site: Site, book: Book, depth: int, slot: int, place: int, sign: int, into: Any
+    site: SiteArrays, book: Book, depth: int, slot: int, place: int, sign: int, into: Any
 ) -> None:
     """The offer as a supply to the zone of one of its entries. It gets dearer at each limit."""
     offer = book.offers[slot]
@@ -50,7 +50,7 @@ def _add_offer(
 
 
 @compiled
-def read_zone_curves(site: Site, book: Book, depth: int, curves: Any) -> None:
+def read_zone_curves(site: SiteArrays, book: Book, depth: int, curves: Any) -> None:
     """By zone and direction, what it would earn to feed in more, or to draw more.
 
     What the stores do stays as it is.
@@ -75,7 +75,9 @@ def read_zone_curves(site: Site, book: Book, depth: int, curves: Any) -> None:
 
 
 @compiled
-def _add_holding_costs(site: Site, book: Book, block: int, index: int, activities: Any) -> None:
+def _add_holding_costs(
+    site: SiteArrays, book: Book, block: int, index: int, activities: Any
+) -> None:
     """Add to the first spare curve what the limits on the store's energy charge in this block."""
     curve = book.spare[0]
     other = book.spare[1]
@@ -105,7 +107,7 @@ def _add_holding_costs(site: Site, book: Book, block: int, index: int, activitie
 
 
 @compiled
-def _add_trade(site: Site, book: Book, block: int, index: int, ahead: Any) -> None:
+def _add_trade(site: SiteArrays, book: Book, block: int, index: int, ahead: Any) -> None:
     """Merge the store's ways in this block into the first spare curve."""
     curve = book.spare[0]
     hours = site.blocks[block].hours
@@ -140,7 +142,7 @@ def _add_trade(site: Site, book: Book, block: int, index: int, ahead: Any) -> No
 
 
 @compiled
-def _set_reach(site: Site, book: Book, index: int, count: int) -> None:
+def _set_reach(site: SiteArrays, book: Book, index: int, count: int) -> None:
     """Give each block's curve one segment: the energies that the store can reach by its end."""
     low = high = site.stores[index].energy
     for block in range(count):
@@ -162,7 +164,7 @@ def _set_reach(site: Site, book: Book, index: int, count: int) -> None:
 
 
 @compiled
-def value_store(site: Site, book: Book, index: int, count: int, ahead: Any) -> None:
+def value_store(site: SiteArrays, book: Book, index: int, count: int, ahead: Any) -> None:
     """Fill in the store's curves of worth, for the first `count` blocks."""
     _set_reach(site, book, index, count)
     curve = book.spare[0]

@@ -51,7 +51,7 @@ def command(
     length: Annotated[str | None, typer.Option(help="Of an episode, like 3d.")] = None,
     split: Annotated[str, typer.Option(help="train, validation or test.")] = "test",
     refine: Annotated[
-        bool, typer.Option("--refine", help="Go on searching with whole on/off states. Slower.")
+        bool, typer.Option("--refine", help="Go on searching with integer on/off states. Slower.")
     ] = False,
     variant: Variant = None,
     changes: Changes = None,

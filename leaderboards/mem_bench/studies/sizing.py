@@ -6,18 +6,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from mem_bench.execution.cases import Case
 from mem_bench.execution.episode import Outcome, run_episode
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData, horizon_from
-from mem_controllers.optimization.formulation.site import ProblemStructure
-from mem_controllers.optimization.solver.planner import SolveOptions, Solver
+from mem_controllers.optimization.sizing import CapacityCost, descend, minimise_convex
 from mem_env import InputError, Scenario
 from mem_env.envs.episodes import EpisodeRunner, open_site
 from mem_env.envs.future import future_of
 from mem_env.errors import suggest
-from mem_env.primitives import Signal, Source
+from mem_env.primitives import Source
 
 DEFAULT_COSTS = {"pv": 90.0, "wind": 180.0}
 """Per kW and year, for the devices of these names."""
@@ -28,11 +26,6 @@ _HOURS_A_YEAR = 8760
 # in each solve, which makes noise that only a longer step rises above.
 _NUDGE = 1e-4
 _AC_NUDGE = 3e-3
-_TOLERANCE = 1e-5
-_MOST_CUTS = 60
-# Whole plans are good to about 1%, so a smaller gain says nothing about the capacities.
-_LEAST_GAIN = 0.005
-_STRIDES = (1.2, 2.0)
 
 
 @dataclass(frozen=True)
@@ -53,49 +46,6 @@ class Sizes:
     outcomes: list[Outcome]
 
 
-class _Planner:
-    """The mean cost of an episode with foresight, for capacities given as shares of the limits.
-
-    Each plant is built at its limit and reads a series of its own. Scaling that series changes
-    only right-hand sides, so the model is built once and each episode's LP stays warm.
-    """
-
-    def __init__(self, case: Case, limits_kw: Mapping[str, float], episodes: int) -> None:
-        scenario = case.site.scenario
-        plants = _plants(scenario)
-        self._profiles = {f"sized {name}": plants[name][0].profile for name in limits_kw}
-        largest = scenario.with_primitives(
-            part.model_copy(
-                update={
-                    "profile": Signal(series=f"sized {name}"),
-                    "capacity_kw": limit * scenario.devices[part.device].count,
-                }
-            )
-            for name, limit in limits_kw.items()
-            for part in plants[name]
-        )
-        self.steps = scenario.episode_steps
-        self._episodes = [
-            (
-                Solver(largest, ProblemStructure(self.steps)),
-                replace(_foreseen(case, number), scenario=largest),
-            )
-            for number in range(episodes)
-        ]
-
-    def cost(self, shares: Array, whole: bool = False) -> float:
-        options = SolveOptions(1e-3, math.inf, self.steps if whole else 0, needs_plan=True)
-        total = 0.0
-        for solver, horizon in self._episodes:
-            scaled = {
-                series: share * horizon.of(profile)
-                for (series, profile), share in zip(self._profiles.items(), shares, strict=True)
-            }
-            plan = solver.solve([replace(horizon, series={**horizon.series, **scaled})], options, 0)
-            total += plan.cost
-        return total / len(self._episodes)
-
-
 def _foreseen(case: Case, episode: int) -> HorizonData:
     runner = EpisodeRunner(case.site, case.recipe.split, num_envs=1)
     runner.start([0], [], episode)
@@ -110,41 +60,6 @@ def _foreseen(case: Case, episode: int) -> HorizonData:
         # The first day's nominations were made for the present capacities.
         nominated_kw=np.full(steps, np.nan),
     )
-
-
-def _minimise_convex(cost: Callable[[Array], float], size: int, nudge: float) -> Array:
-    """Kelley's cutting planes on the unit box. Gradient steps would stall at the kinks."""
-    x = np.full(size, 0.1)
-    tried = []
-    cuts = []
-    heights = []
-    for _ in range(_MOST_CUTS):
-        value = cost(x)
-        slope = np.array([cost(x + nudge * unit) - value for unit in np.eye(size)]) / nudge
-        tried.append((value, x))
-        cuts.append([*slope, -1.0])
-        heights.append(slope @ x - value)
-        lowest = linprog([0] * size + [1], cuts, heights, bounds=[(0, 1)] * size + [(None, None)])
-        least, best = min(tried, key=lambda each: each[0])
-        if least - lowest.fun <= _TOLERANCE * abs(least):
-            break
-        x = lowest.x[:-1].clip(0, 1)
-    return best
-
-
-def _descend(cost: Callable[[Array], float], x: Array) -> Array:
-    """Move one capacity at a time by a small or a large factor, while that clearly pays."""
-    least = cost(x)
-    while True:
-        moves = [
-            by ** (sign * unit) for by in _STRIDES for unit in np.eye(len(x)) for sign in (1, -1)
-        ]
-        near = [np.minimum(x * move, 1) for move in moves]
-        value, best = min(((cost(each), each) for each in near), key=lambda each: each[0])
-        if value >= least - _LEAST_GAIN * abs(least):
-            return x
-        least = value
-        x = best
 
 
 def _units(scenario: Scenario, parts: list[Source]) -> int:
@@ -204,7 +119,7 @@ def find_sizes(
     """Size the plants named in `costs`, which are per kW and year.
 
     The search is on the LP relaxation, whose cost is convex in the capacities. `refine` goes on
-    from there with whole on/off states. `compare` also plays the present capacities.
+    from there with integer on/off states. `compare` also plays the present capacities.
     """
     scenario = case.site.scenario
     episodes = min(episodes, len(case.episodes))
@@ -213,10 +128,17 @@ def find_sizes(
     largest_kw = np.array(list(limits.values()))
     per_kw = np.array([cost * _units(scenario, plants[name]) for name, cost in costs.items()])
     per_year = _HOURS_A_YEAR / (scenario.episode_steps * scenario.step_h)
-    planner = _Planner(case, limits, episodes)
+    largest = {
+        name: [
+            part.model_copy(update={"capacity_kw": kw * scenario.devices[part.device].count})
+            for part in plants[name]
+        ]
+        for name, kw in limits.items()
+    }
+    planner = CapacityCost(scenario, largest, [_foreseen(case, each) for each in range(episodes)])
 
-    def planned(shares: Array, whole: bool = False) -> float:
-        return float(per_kw @ (shares * largest_kw)) + per_year * planner.cost(shares, whole)
+    def planned(shares: Array, integer: bool = False) -> float:
+        return float(per_kw @ (shares * largest_kw)) + per_year * planner.cost(shares, integer)
 
     def played(capacities_kw: Mapping[str, float]) -> tuple[float, list[Outcome]]:
         changes = {f"devices.{name}.capacity_kw": kw for name, kw in capacities_kw.items()}
@@ -230,10 +152,10 @@ def find_sizes(
 
     log("Searching on the relaxation")
     is_ac = scenario.network and scenario.network.is_ac
-    shares = _minimise_convex(planned, len(costs), _AC_NUDGE if is_ac else _NUDGE)
+    shares = minimise_convex(planned, len(costs), _AC_NUDGE if is_ac else _NUDGE)
     if refine:
-        log("Searching with whole on/off states")
-        shares = _descend(lambda each: planned(each, whole=True), shares)
+        log("Searching with integer on/off states")
+        shares = descend(lambda each: planned(each, integer=True), shares)
     best = {name: float(f"{kw:.4g}") for name, kw in zip(costs, shares * largest_kw, strict=True)}
     log("Confirming with the oracle")
     cost, outcomes = played(best)

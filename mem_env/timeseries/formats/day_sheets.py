@@ -9,7 +9,7 @@ import pyarrow as pa
 from mem_env.errors import InputError
 from mem_env.timeseries import size_limits
 from mem_env.timeseries.formats.headings import NUMBER, Row
-from mem_env.timeseries.raw_table import RawTable, Section, unique_names
+from mem_env.timeseries.raw_table import FileSection, RawTable, unique_names
 from mem_env.timeseries.times.spelling import ASIDE_NAME, DATE, is_dated, steps_of_a_day
 
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -76,7 +76,7 @@ def read_day_sheets(rows: list[Row], origin: str, separator: str | None) -> RawT
     lines: list[int] = []
     titles: list[Row] = []
     remarks: list[Row] = []
-    sections: list[Section] = []
+    sections: list[FileSection] = []
     across: dict[int, dict[str, str]] = {}
     names: list[str] = []
     date = ""
@@ -87,7 +87,7 @@ def read_day_sheets(rows: list[Row], origin: str, separator: str | None) -> RawT
             across = {at: {"date": date, steps.name: label} for at, label in steps.labels.items()}
             records += across.values()
             lines += [line] * len(across)
-            sections.append(Section(line, tuple(titles)))
+            sections.append(FileSection(line, tuple(titles)))
             titles = []
         elif across and not titles and len(row) > 22 and not _dates([row[: min(across) + 5]]):
             name = " ".join(filter(None, row[: min(across)])) or "value"
@@ -99,7 +99,7 @@ def read_day_sheets(rows: list[Row], origin: str, separator: str | None) -> RawT
             if titles:
                 names = unique_names(titles[-1])
                 date = _date(titles, origin, line)
-                sections.append(Section(line, tuple(titles[:-1])))
+                sections.append(FileSection(line, tuple(titles[:-1])))
                 titles = []
             if any(row[len(names) :]):
                 raise InputError(f"{origin}, line {line}: has more cells than its heading.")

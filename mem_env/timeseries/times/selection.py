@@ -10,7 +10,14 @@ import pyarrow as pa
 
 from mem_env.errors import InputError, suggest
 from mem_env.timeseries.formats.headings import NUMBER
-from mem_env.timeseries.raw_table import RawTable, Section, distinct, matches, plain, unique_names
+from mem_env.timeseries.raw_table import (
+    FileSection,
+    RawTable,
+    distinct,
+    matches,
+    plain,
+    unique_names,
+)
 from mem_env.timeseries.read_settings import Where
 from mem_env.timeseries.times.spelling import is_dated
 from mem_env.timeseries.times.time_columns import columns_of_times
@@ -96,7 +103,7 @@ def _blocks(table: RawTable, column: int, headings: np.ndarray) -> list[np.ndarr
 
 def _sections(
     table: RawTable, column: int, headings: np.ndarray, blocks: list[np.ndarray], names: list[str]
-) -> tuple[Section, ...]:
+) -> tuple[FileSection, ...]:
     """The titles above each repeated heading, and the row of units below it."""
     is_outside = np.ones(len(table), bool)
     is_outside[np.concatenate(blocks)] = False
@@ -114,7 +121,7 @@ def _sections(
         )
         subheads = dict(zip(names, below, strict=True)) if is_subhead else {}
         titles = tuple(rows[i] for i in above if any(rows[i]))
-        sections.append(Section(int(table.lines[heading]), titles, subheads))
+        sections.append(FileSection(int(table.lines[heading]), titles, subheads))
     return tuple(sections)
 
 

@@ -76,7 +76,7 @@ SEGMENT = _record("", "width value")
 CURVE = _record("count", "start", ("segments", SEGMENT, 3 * MOST_SEGMENTS))
 
 
-class Site(NamedTuple):
+class SiteArrays(NamedTuple):
     """One environment now. Arrays that end in `_terms` are indexed by block first."""
 
     blocks: Any
