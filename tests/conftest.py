@@ -6,6 +6,7 @@ import pytest
 
 from mem_bench.cli import main
 from mem_env import ENV_IDS
+from mem_env.components import registry
 from mem_env.envs.episodes import open_site
 
 
@@ -39,3 +40,9 @@ def cli(capsys):
         return stop.value.code, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def own_types(monkeypatch):
+    """The component types that a test registers are forgotten after it."""
+    monkeypatch.setattr(registry, "_registered", registry.component_types())

@@ -26,6 +26,9 @@ LENGTHS = {
     "grid30": "6h",
     "feeder": "3h",
 }
+# `sac` has one scenario. The others are the MPC's variants, and it is pinned on all.
+_VARIANTS = ("day-ahead", "stochastic-mpc", "heat-first")
+FEWER = {"sac": ["community"]} | {name: ["community", "district-heat"] for name in _VARIANTS}
 
 
 @cache
@@ -39,7 +42,7 @@ def tolerance(name):
 
 
 def costs_of(name):
-    scenarios = ["community"] if name == "sac" else ENV_IDS
+    scenarios = FEWER.get(name, ENV_IDS)
     return {each: run_episode(_site(each), name, 0).cost for each in scenarios}
 
 

@@ -168,7 +168,7 @@ class LocalSearch:
 
 def polish(search: Search, steps: int) -> None:
     """Improve the best plan of `search` locally, in its first `steps`."""
-    if search.best is None or search.is_closed:
+    if search.root is None or search.best is None or search.is_closed:
         return
     space = ChoiceSpace(search.relaxation)
     pattern = space.pattern
@@ -177,7 +177,8 @@ def polish(search: Search, steps: int) -> None:
     is_held = wanted & (is_binary | np.r_[is_binary[is_binary], search.is_costly])
     least_gain = search.allowed_gap / 100
     if start := space.solve(np.where(is_held, space.read(search.best.x)[0], OPEN)):
-        better = LocalSearch(space, is_held, least_gain).improve(start, _FINAL_SOLVES)
+        local = LocalSearch(space, is_held, least_gain)
+        better = local.rebuild(local.improve(start, _FINAL_SOLVES), search.root.x, _FINAL_SOLVES)
         if found := space.dive(better, wanted, search.best.cost, least_gain):
             search.best = found.point
     space.impose(space.all_open())

@@ -188,7 +188,7 @@ class RollingSearch:
         space = self._space
         relaxation = space.relaxation
         space.impose(space.all_open())
-        search = Search(relaxation, 0.0, self._gap, relaxation.deadline, proves=False)
+        search = Search(relaxation, 0.0, self._gap, relaxation.deadline, proves=self._is_small)
         search.enforce(self._pattern.pair_families[self._held[~self._is_binary]])
         if start:
             search.best = start.point
