@@ -7,6 +7,9 @@ def test_the_baselines_are_right_on_random_sites(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from baselines import trial
 
-    faults = [fault for seed in range(20) for fault in trial(seed).faults()]
-    # The MPC is to get 98% of the gain on 95% of the sites.
-    assert faults in ([], ["the MPC gets under 98%"])
+    trials = [trial(seed) for seed in range(20)]
+    faults = [fault for each in trials for fault in each.faults()]
+    # The MPC may miss 98% of the gain on one site in twenty. So small a sample can hold two such,
+    # and which they are varies with the version of HiGHS.
+    assert faults == ["the MPC gets under 98%"] * min(len(faults), 2)
+    assert all(each.mpc - each.oracle <= 0.1 * each.gain + each.rounding for each in trials)

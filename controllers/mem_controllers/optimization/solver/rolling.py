@@ -21,8 +21,8 @@ _STEP_SOLVES = 20
 _FOLLOW_UP_SOLVES = 100
 _COMMIT_SOLVES = 300
 _REBUILD_SOLVES = 500
-_NODES = 300
-# Up to so many columns, branch and bound takes about a second at most.
+_NODES = 1500
+# Up to so many columns, branch and bound takes seconds at most.
 _SMALL_COLUMNS = 2500
 # There a tighter gap is cheap. It matters where control can change only a small part of the cost.
 _SMALL_GAP_SHARE = 0.1
@@ -188,7 +188,7 @@ class RollingSearch:
         space = self._space
         relaxation = space.relaxation
         space.impose(space.all_open())
-        search = Search(relaxation, 0.0, self._gap, relaxation.deadline, proves=self._is_small)
+        search = Search(relaxation, 0.0, self._gap, relaxation.deadline, proves=False)
         search.enforce(self._pattern.pair_families[self._held[~self._is_binary]])
         if start:
             search.best = start.point
