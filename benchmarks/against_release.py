@@ -56,6 +56,8 @@ def compare(folders: list[Path]) -> None:
         rounds = ([seconds(pipe, case) for pipe in pipes] for _ in range(_ROUNDS))
         ratio = statistics.median(now / then for now, then in rounds)
         print(f"| {case[0]}{f', batch of {case[1]}' * bool(case[1])} | {ratio:.2f} |", flush=True)
+    for pipe in pipes:
+        pipe.send(None)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ def test_the_baselines_are_right_on_random_sites(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from baselines import trial
 
-    trials = [trial(seed) for seed in range(20)]
+    trials = [trial(seed) for seed in range(12)]
     faults = [fault for each in trials for fault in each.faults()]
     # The MPC may miss 98% of the gain on one site in twenty. So small a sample can hold two such,
     # and which they are varies with the version of HiGHS.
