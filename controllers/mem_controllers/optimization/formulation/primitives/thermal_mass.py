@@ -78,12 +78,7 @@ def _add_inflows(model: SiteModel, mass: ThermalMass) -> tuple[Any, list[Rule]]:
     heat = model.add_variable(f"{name}.heat", mass.max_heat_kw, decides=True)
     model.add_injection(mass, mass.node, lambda t: -heat[t], mass.max_heat_kw)
     model.flows[f"{name}.heat_kw"] = lambda t: heat[t]
-
-    def gains_kw(horizon: HorizonData) -> Array:
-        internal = horizon.of(mass.internal_gains_kw) * horizon.of(mass.occupancy)
-        return internal + mass.solar_aperture_m2 * horizon.of(mass.irradiance_kw_per_m2)
-
-    gains = model.add_parameter(f"{name}.gains", gains_kw)
+    gains = model.add_parameter(f"{name}.gains", lambda horizon: mass.free_gains_kw(horizon.of))
     inflows: list[Rule] = [lambda t: heat[t] + gains[t]]
     if mass.venting:
         vent = model.add_variable(f"{name}.vent", 1.0, decides=True)
