@@ -12,6 +12,8 @@ from mem_env.errors import InputError, InputWarning
 from mem_env.networks.topology import Network
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
+from mem_env.scenario.versions import DEFAULTS as _VERSIONS
+from mem_env.scenario.versions import env_ids
 from mem_env.scenario.zones import Zone
 from mem_env.timeseries.reader import read_series
 
@@ -27,25 +29,21 @@ __all__ = [
     "Simulation",
     "View",
     "Zone",
+    "env_ids",
     "load_scenario",
     "read_series",
 ]
 
 __version__ = _version("mem-env")
 
-ENV_IDS = {
-    "community": "mem_env/Community-v0",
-    "district-heat": "mem_env/DistrictHeat-v0",
-    "grid30": "mem_env/Grid30-v0",
-    "feeder": "mem_env/Feeder-v0",
-    "campus": "mem_env/Campus-v0",
-}
-"""The Gymnasium ID of each shipped scenario."""
+ENV_IDS = env_ids(0)
+"""The Gymnasium ID of each shipped scenario in version 0."""
 
-for _scenario, _id in [*ENV_IDS.items(), (None, "mem_env/Custom-v0")]:
-    _gym.register(
-        _id,
-        entry_point="mem_env:MicrogridEnv",
-        vector_entry_point="mem_env:MicrogridVectorEnv",
-        kwargs={"scenario": _scenario} if _scenario else {},
-    )
+for _number in _VERSIONS:
+    for _scenario, _id in [*env_ids(_number).items(), (None, f"mem_env/Custom-v{_number}")]:
+        _gym.register(
+            _id,
+            entry_point="mem_env:MicrogridEnv",
+            vector_entry_point="mem_env:MicrogridVectorEnv",
+            kwargs={"version": _number} | ({"scenario": _scenario} if _scenario else {}),
+        )

@@ -53,13 +53,17 @@ def heat(
     return total * noise(outdoor.index, seed, 0.03, 3)
 
 
-def district_heat(wheels: Wheels, outdoor: pd.Series, zone: str, seed: str) -> pd.Series:
-    """Return hourly MW. The level is linear in temperature: BDEW's curve is flat in Nordic cold."""
+def district_heat(
+    wheels: Wheels, outdoor: pd.Series, zone: str, seed: str, swing: float
+) -> pd.Series:
+    """Return hourly MW, with the share `swing` of the daily swing of single buildings.
+
+    The level is linear in temperature: BDEW's curve is flat in Nordic cold.
+    """
     felt = lagged(outdoor, 24)
     level = 5.5 + 0.81 * (16 - felt).clip(lower=0)
     shape = sum(_time_factor(wheels, kind, felt, zone) for kind in ("MFH", "GHD")) / 2
-    # A network's mass and its many customers flatten the daily swing of single buildings.
-    return level * (1 + 0.4 * (shape - 1)) * noise(outdoor.index, seed, 0.025, 3)
+    return level * (1 + swing * (shape - 1)) * noise(outdoor.index, seed, 0.025, 3)
 
 
 def _time_factor(wheels: Wheels, kind: str, felt: pd.Series, zone: str) -> np.ndarray:

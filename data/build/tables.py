@@ -45,8 +45,11 @@ def community(wheels: Wheels) -> pd.DataFrame:
 
 def district_heat(wheels: Wheels) -> pd.DataFrame:
     outdoor = sources.umea_temperature(wheels, calendar(2021, 2022, "h"))
-    heat = demand.district_heat(wheels, outdoor, "Europe/Stockholm", "district-heat demand")
-    return pd.DataFrame({"outdoor": outdoor, "demand": heat})
+    damped, full = (
+        demand.district_heat(wheels, outdoor, "Europe/Stockholm", "district-heat demand", swing)
+        for swing in (0.4, 1.0)
+    )
+    return pd.DataFrame({"outdoor": outdoor, "demand": damped, "demand_full_swing": full.round(2)})
 
 
 def feeder(wheels: Wheels) -> pd.DataFrame:

@@ -2,8 +2,17 @@
 
 from pathlib import Path
 
+FIRST_VERSIONS = {
+    "community": 0,
+    "district-heat": 0,
+    "grid30": 0,
+    "feeder": 0,
+    "campus": 0,
+}
+"""Each shipped scenario, and the `version` that its file gives. It exists in all later ones too."""
+
 
 def scenario_files() -> dict[str, Path]:
     """The TOML file of each shipped scenario, by name."""
     folder = Path(__file__).parent / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {name: folder / f"{name}.toml" for name in sorted(FIRST_VERSIONS)}

@@ -37,6 +37,7 @@ def open_site(
     variant: str | Sequence[str] | None = None,
     bids: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    version: int | None = None,
 ) -> Site:
     """Read a scenario's data once. Environments take the result in place of a scenario.
 
@@ -45,15 +46,16 @@ def open_site(
         variant: Entries of the file's `[variants]`.
         bids: "baseline" or "agent".
         overrides: Values of the file, by dotted key.
+        version: The version of the environment, as for `load_scenario`.
     """
     if scenario is None:
-        raise InputError('Name a scenario: gym.make("mem_env/Custom-v0", scenario="site.toml").')
+        raise InputError('Name a scenario: gym.make("mem_env/Custom-v1", scenario="site.toml").')
     changes = dict(overrides or {}) | ({"bids": bids} if bids else {})
     if isinstance(scenario, Site):
-        if not variant and not changes:
+        if not variant and not changes and version in (None, scenario.scenario.version):
             return scenario
         scenario = scenario.scenario
-    return Site(load_scenario(scenario, variant=variant, overrides=changes))
+    return Site(load_scenario(scenario, variant=variant, overrides=changes, version=version))
 
 
 def check_render_mode(mode: str | None) -> None:

@@ -34,6 +34,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
 
     Args:
         scenario: A shipped scenario's name, a TOML file, or the result of `load_scenario`.
+        version: The version of the environment. An ID sets it. Without one it is the scenario's.
         split: "train", "validation" or "test". By default the first that the scenario has.
         variant: Entries of the file's `[variants]`, as a list or joined by commas.
         bids: "baseline", or "agent" to add the bids to the action.
@@ -48,6 +49,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         self,
         scenario: ScenarioLike | None = None,
         *,
+        version: int | None = None,
         split: str | None = None,
         variant: str | Sequence[str] | None = None,
         bids: str | None = None,
@@ -56,7 +58,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         render_mode: str | None = None,
     ) -> None:
         check_render_mode(render_mode)
-        site = open_site(scenario, variant, bids, overrides)
+        site = open_site(scenario, variant, bids, overrides, version)
         self._runner = runner = EpisodeRunner(site, split, num_envs=1)
         self.scenario = site.scenario
         self.split = runner.split

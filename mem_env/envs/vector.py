@@ -41,7 +41,8 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
     """The native batch. Environment i seeded with s runs exactly as a single one seeded with s.
 
     Args:
-        scenario, split, variant, bids, overrides, ledger, render_mode: As for `MicrogridEnv`.
+        scenario, version, split, variant, bids, overrides, ledger, render_mode: As for
+            `MicrogridEnv`.
         num_envs: The number of environments.
         max_episode_steps: Truncate episodes after so many steps, as `TimeLimit` does.
         autoreset_mode: Any of Gymnasium's three. By default, on the next step.
@@ -56,6 +57,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         scenario: ScenarioLike | None = None,
         *,
         num_envs: int = 1,
+        version: int | None = None,
         split: str | None = None,
         variant: str | Sequence[str] | None = None,
         bids: str | None = None,
@@ -73,7 +75,7 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         if max_episode_steps not in (None, -1) and not operator.index(max_episode_steps or 0) > 0:
             raise InputError(f"max_episode_steps must be 1 or more, not {max_episode_steps}.")
         check_render_mode(render_mode)
-        site = open_site(scenario, variant, bids, overrides)
+        site = open_site(scenario, variant, bids, overrides, version)
         self._runner = runner = EpisodeRunner(site, split, num_envs)
         self.scenario = site.scenario
         self.split = runner.split

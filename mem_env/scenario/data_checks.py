@@ -39,7 +39,8 @@ def open_named(file: ScenarioFile, folder: Path, name: str) -> OpenSeries:
     """Open an entry of `[series]`. For a key in kWh, energy is a level and not a flow."""
     keys = (key for key, signal in find_signals(file.devices) if signal.series == name)
     is_level = any(quantity_of(key) == "energy" for key in keys)
-    return open_series(file.series[name], folder, is_level=is_level)
+    source = file.series[name]
+    return open_series(source, folder, is_level=is_level, align_by_default=file.align_weekdays)
 
 
 def series_range(file: ScenarioFile, folder: Path, name: str) -> tuple[float, float]:

@@ -15,12 +15,14 @@ from pydantic import ValidationError
 from mem_data import scenario_files
 from mem_env.core.fields import find_signals
 from mem_env.errors import InputError, InputWarning, suggest
+from mem_env.scenario.changes import in_version, merged, with_changes
 from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.groups import group_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
 from mem_env.scenario.references import reference_problems
 from mem_env.scenario.schema import FORMAT, ScenarioFile
+from mem_env.scenario.versions import SHIPPED, find_shipped
 from mem_env.timeseries.formats.decoding import decode_text
 
 MAX_FILE_BYTES = 10_000_000
@@ -29,14 +31,6 @@ MAX_NUMBER = 1e15
 # In place of a wrong or missing value, so that the rest of the file can be checked.
 _STAND_INS = {"format": FORMAT, "name": "site", "step": "1min"}
 _NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
-_MARKS_OF_AN_ENTRY = {
-    "devices": ("type",),
-    "nodes": ("carrier",),
-    "lines": ("from", "to"),
-    "series": ("file", "data"),
-    "fuels": (),
-    "groups": (),
-}
 
 
 def load_scenario(
@@ -44,71 +38,49 @@ def load_scenario(
     *,
     variant: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    version: int | None = None,
 ) -> Scenario:
     """Load a shipped scenario by name or a TOML file by path, or change a loaded one.
 
     Args:
-        scenario: The name, the path or the scenario. A dictionary of the file's tables will do too,
-            with its files relative to the current folder.
+        scenario: The name, such as `community-v1`, its Gymnasium ID, the path or the scenario. A
+            dictionary of the file's tables will do too, with its files relative to the current
+            folder.
         variant: Entries of the file's `[variants]`, as a list or joined by commas.
         overrides: Values by dotted key, such as `"devices.battery.capacity_kwh"`. Tables are
             merged, and None removes a key.
+        version: The version of the environment. By default that of the name, or else the file's
+            own key `version`, or else 0.
 
     Raises:
         InputError: With a line for each problem that is found.
     """
+    overrides = dict(overrides or {})
+    asked = [version, overrides.pop("version", None)]
     if isinstance(scenario, Scenario):
-        if not variant and not overrides:
+        if not variant and not overrides and all(x in (None, scenario.version) for x in asked):
             return scenario
         document = scenario.document
         source = scenario.source
         folder = scenario.folder
     elif isinstance(scenario, Mapping):
-        document = _merged({}, scenario)
+        document = merged({}, scenario)
         source = "scenario"
         folder = Path.cwd()
     else:
-        path = _locate(scenario)
+        if shipped := find_shipped(scenario):
+            asked.append(shipped.version)
+        path = _locate(shipped.scenario if shipped else scenario)
         document = _read(path)
         source = str(path)
         folder = path.resolve().parent
-    unchanged = document
-    names = variant.split(",") if isinstance(variant, str) else variant or ()
-    for name in filter(None, map(str.strip, names)):
-        variants = document.get("variants")
-        known = variants if isinstance(variants, dict) else {}
-        if not isinstance(known.get(name), dict):
-            raise InputError(f"{source}: variants: there is no {name!r}. {suggest(name, known)}")
-        document = _merged(document, {"name": f"{document.get('name')}+{name}"} | known[name])
-    for key, value in (overrides or {}).items():
-        for part in reversed(str(key).split(".")):
-            value = {part: value}
-        document = _merged(document, value)
-    if misspelt := list(_misspelt_entries(unchanged, document)):
-        raise refuse(source, misspelt)
+    unchanged = in_version(document, source, asked, is_loaded=isinstance(scenario, Scenario))
+    document = with_changes(unchanged, source, variant, overrides)
     loaded = Scenario(_validate(document, source, folder), document, source, folder)
     if isinstance(scenario, Scenario) and scenario.replacements:
         kept = scenario.replacements.keys() & loaded.primitives.keys()
         return loaded.with_primitives(scenario.replacements[name] for name in kept)
     return loaded
-
-
-def _misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Problem]:
-    """New entries that look like slips: they lack what makes one, or nothing names them."""
-    devices = after.get("devices")
-    tables = devices.values() if isinstance(devices, dict) else ()
-    named = [x.get(key) for x in tables if isinstance(x, dict) for key in ("input", "group")]
-    for section, needed in _MARKS_OF_AN_ENTRY.items():
-        old = before.get(section)
-        new = after.get(section)
-        if not (isinstance(old, dict) and isinstance(new, dict)):
-            continue
-        for name, entry in new.items():
-            if name in old or not isinstance(entry, dict):
-                continue
-            if not (entry.keys() & needed if needed else name in named):
-                cause = f"there is no such entry to change. {suggest(str(name), old)}"
-                yield f"{section}.{name}", cause
 
 
 def _locate(scenario: str | PathLike[str]) -> Path:
@@ -122,7 +94,7 @@ def _locate(scenario: str | PathLike[str]) -> Path:
         raise InputError(f"{path}: is a folder, not a scenario file.{advice}")
     if not path.is_file():
         nearby = [str(file) for file in sorted(path.parent.glob("*.toml"))]
-        advice = suggest(str(scenario), [*shipped, *nearby])
+        advice = suggest(str(scenario), [*(each.name for each in SHIPPED), *nearby])
         raise InputError(f"{scenario}: is neither a shipped scenario nor a file. {advice}")
     return path
 
@@ -161,22 +133,6 @@ def _quote(text: str, error: Exception) -> str:
     return f"\n  {line[:200]}\n{hint}".rstrip()
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        if value is None:
-            merged.pop(key, None)
-        elif isinstance(value, Mapping):
-            old = merged.get(key)
-            inner = dict(old) if isinstance(old, Mapping) else {}
-            if "data" in value and "file" in inner:
-                inner = {"unit": inner["unit"]} if "unit" in inner else {}
-            merged[key] = _merged(inner, value)
-        else:
-            merged[key] = value
-    return merged
-
-
 def _validate(document: Mapping[str, Any], source: str, folder: Path) -> ScenarioFile:
     """On errors, go on without the broken entries, so as to report all problems at once."""
     problems = list(_extreme_numbers(document, ""))
@@ -196,12 +152,12 @@ def _validate(document: Mapping[str, Any], source: str, folder: Path) -> Scenari
                 section = str(place[0])
                 if section in _NAMED_SECTIONS and len(place) > 1:
                     broken.add((section, str(place[1])))
-                    remainder = _merged(remainder, {section: {place[1]: None}})
+                    remainder = merged(remainder, {section: {place[1]: None}})
                 elif not getattr(ScenarioFile.model_fields.get(section), "is_required", bool)():
-                    remainder = _merged(remainder, {section: None})
+                    remainder = merged(remainder, {section: None})
             for key, _ in found:
                 if key in _STAND_INS and document.get(key) != _STAND_INS[key]:
-                    remainder = _merged(remainder, {key: _STAND_INS[key]})
+                    remainder = merged(remainder, {key: _STAND_INS[key]})
             if remainder is document:
                 raise refuse(source, problems) from None
             document = remainder
@@ -231,7 +187,7 @@ def _extreme_numbers(value: Any, key: str) -> Iterator[Problem]:
     """Products and quotients of such numbers would overflow in the simulation."""
     if isinstance(value, dict):
         for name, inner in value.items():
-            if key or name not in ("series", "variants"):
+            if key or name not in ("series", "variants", "versions"):
                 yield from _extreme_numbers(inner, f"{key}.{name}" if key else name)
     elif isinstance(value, list | tuple):
         for inner in value:

@@ -28,7 +28,7 @@ from mem_env.scenario.zones import Zone, find_network, find_zones, in_order, net
 
 Kind = TypeVar("Kind")
 
-_NO_SETTINGS = {"series", "variants", "description"}
+_NO_SETTINGS = {"series", "variants", "versions", "description"}
 
 
 class Scenario:
@@ -43,6 +43,7 @@ class Scenario:
         folder: Where the files of its series are looked for.
 
     Attributes:
+        version: The version of the environment.
         devices, nodes, fuels, lines, market: The file's tables, with its keys as attributes and
             with groups expanded.
         primitives: What the devices lower to, by name. Controllers should read these.
@@ -61,6 +62,7 @@ class Scenario:
         self.source = source
         self.folder = folder
         self.name = file.name
+        self.version = file.version
         self.description = file.description
         self.currency = file.currency
         self.step = file.step

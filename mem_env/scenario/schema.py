@@ -25,6 +25,7 @@ from mem_env.markets import Market
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.primitives.converter import Fuel
 from mem_env.scenario.forecast_model import Forecast
+from mem_env.scenario.versions import DEFAULTS, LATEST
 from mem_env.timeseries.series_source import SeriesSource
 
 FORMAT = 1
@@ -141,6 +142,9 @@ class ScenarioFile(Table):
 
     format: int
     """Version of the file format: 1."""
+    version: int = Field(default=0, strict=True)
+    """Version of the environment: 0 or 1. It only sets the defaults of the keys that say so. Use 1,
+    since the forecasts of version 0 give the future away."""
     name: str
     """Name in results."""
     description: str = ""
@@ -159,6 +163,9 @@ class ScenarioFile(Table):
     """How far forecasts reach: from 48 h to 14 days."""
     perfect_forecasts: bool = False
     """Forecasts equal the truth. Reserve calls, outages and imbalance prices stay unknown."""
+    align_weekdays: bool = False
+    """Keep the weekdays of each typical year that has a weekly pattern, unless its entry of
+    `[series]` says otherwise. In version 1: true."""
     episodes: Episodes
     """Length and dates of the episodes."""
     series: dict[Name, SeriesSource] = {}  # noqa: RUF012
@@ -183,6 +190,28 @@ class ScenarioFile(Table):
     """Markets at the grid connection."""
     variants: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     """Named sets of changes to this file, chosen with `variant=` or `--variant`."""
+    versions: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    """Changes to this file by version, as in `[versions.1]`. They come before any variant."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_defaults_of_version(cls, keys: Any) -> Any:
+        version = keys.get("version") if isinstance(keys, dict) else None
+        return DEFAULTS.get(version, {}) | keys if isinstance(version, int) else keys
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version not in DEFAULTS:
+            raise ValueError(f"this mem-env has versions 0 to {LATEST}, not {version}")
+        return version
+
+    @field_validator("versions")
+    @classmethod
+    def _check_versions(cls, changes: dict[str, Any]) -> dict[str, Any]:
+        if wrong := [key for key in changes if not key.isdecimal()]:
+            raise WrongKeyError(wrong[0], "is no version. Write it like [versions.1]")
+        return changes
 
     @field_validator("format")
     @classmethod

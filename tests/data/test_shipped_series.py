@@ -153,3 +153,11 @@ def test_district_heat_has_the_stated_levels():
     assert monthly[1] == pytest.approx(24, abs=1)
     assert 5 < monthly[7] < 7
     assert demand.max() < 43
+
+
+def test_the_full_swing_has_the_same_level_and_two_and_a_half_times_the_swing():
+    table = read("district-heat")[["demand", "demand_full_swing"]]
+    by_hour = table.groupby(table.index.hour).mean()
+    damped, full = by_hour.max() - by_hour.min()
+    assert table.mean().diff().iloc[1] == pytest.approx(0, abs=0.01)
+    assert full / damped == pytest.approx(1 / 0.4, rel=0.02)

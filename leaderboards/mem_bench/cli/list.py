@@ -2,8 +2,9 @@
 
 from mem_bench.terminal import print_table, say
 from mem_controllers.registry import BASELINES
-from mem_data import scenario_files
-from mem_env import ENV_IDS, load_scenario
+from mem_data import FIRST_VERSIONS
+from mem_env import load_scenario
+from mem_env.scenario.versions import LATEST, Shipped
 
 _ABOUT = {
     "random": "Uniformly random actions.",
@@ -22,12 +23,15 @@ _ABOUT = {
 def command() -> None:
     """List the shipped scenarios, their variants, and the baseline controllers."""
     rows = []
-    for name in scenario_files():
+    for name, first in FIRST_VERSIONS.items():
         scenario = load_scenario(name)
+        newest_first = [Shipped(name, version) for version in range(LATEST, first - 1, -1)]
         variants = ", ".join(scenario.file.variants)
         about = scenario.description + (f"\nVariants: {variants}" if variants else "")
-        rows.append([name, ENV_IDS.get(name, ""), about])
+        names = "\n".join(each.name for each in newest_first)
+        rows.append([names, "\n".join(each.env_id for each in newest_first), about])
     print_table("Scenarios", ["Name", "Gymnasium ID", "Site"], rows, left=range(3))
+    say("Use version 1. In version 0, successive forecasts give the future away.")
     rows = [[name, _ABOUT.get(name, "")] for name in BASELINES]
     print_table("Controllers", ["Name", "Method"], rows, left=range(2))
     say("\nSettings follow a name, as in mpc@horizon_h=12.")

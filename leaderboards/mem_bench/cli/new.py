@@ -15,7 +15,7 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
     scenario: Annotated[
         str, typer.Option("--from", metavar="NAME|FILE", help="A shipped scenario or a file.")
-    ] = "community",
+    ] = "community-v1",
 ) -> None:
     """Write a commented, runnable copy of a scenario with its data. Nothing is overwritten."""
     file = copy_scenario(load_scenario(scenario), folder.expanduser())

@@ -9,7 +9,7 @@ from rich.progress import track
 from mem_bench.cli.options import Changes, Variant, parse_changes
 from mem_bench.terminal import error_console, say
 from mem_controllers import make_controller
-from mem_env import InputError
+from mem_env import InputError, load_scenario
 
 
 def command(
@@ -33,9 +33,9 @@ def command(
     overrides = parse_changes(changes)
     if hasattr(player, "foresee"):
         raise InputError("The oracle knows the future, so no policy can learn from it. Use mpc.")
-    env = gym.make(
-        "mem_env/Custom-v0", scenario=scenario, variant=variant, bids=bids, overrides=overrides
-    )
+    version = load_scenario(scenario, variant=variant, overrides=overrides).version
+    env_id = f"mem_env/Custom-v{version}"
+    env = gym.make(env_id, scenario=scenario, variant=variant, bids=bids, overrides=overrides)
     stored = export_demonstrations(env, player, dataset, episodes, seed)
     *_, whole = track(stored, "Episodes", episodes, console=error_console, transient=True)
     say(f"Stored {whole.total_steps:,} steps in {whole.storage.data_path.parent}.")

@@ -35,6 +35,7 @@ def copy_scenario(scenario: Scenario, folder: Path) -> Path:
     source = Path(scenario.source)
     lines = decode_text(source.read_bytes(), source).splitlines()
     document = tomlkit.parse("".join(f"{x}\n" for x in lines if not x.startswith("#:schema")))
+    _settle_version(document, scenario.version)
     document["name"] = folder.resolve().name or scenario.name
     copies = _point_at_copies(document, scenario.folder)
     if source in mem_data.scenario_files().values():
@@ -59,6 +60,22 @@ def copy_scenario(scenario: Scenario, folder: Path) -> Path:
         with (folder / name).open("x", encoding="utf-8") as file:
             file.write(text)
     return folder / SCENARIO_FILE
+
+
+def _settle_version(document: Any, version: int) -> None:
+    """A copy has one version, so that no later table undoes what its owner edits."""
+    changes = document.pop("versions", {}).get(str(version), {})
+    _merge(document, changes)
+    if version != document.get("version", 0):
+        document["version"] = version
+
+
+def _merge(table: Any, changes: Any) -> None:
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(table.get(key), dict):
+            _merge(table[key], value)
+        else:
+            table[key] = value
 
 
 def _credits() -> Iterator[Path]:

@@ -13,11 +13,11 @@ import pandas as pd
 from mem_env import InputError, InputWarning, Scenario, load_scenario
 from mem_env.envs.episodes import ScenarioLike, open_site
 from mem_env.errors import suggest
+from mem_env.scenario.data_checks import open_named
 from mem_env.scenario.schema import DAY, SPLITS
 from mem_env.simulation.compiler import build_plant
 from mem_env.simulation.site import Site
 from mem_env.simulation.timeline import Episode
-from mem_env.timeseries.series_source import open_series
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _widest_range(scenario: Scenario, length: timedelta) -> tuple[datetime, date
     before = after = missing
     for name in scenario.series_names:
         if missing and name in scenario.file.series:
-            series = open_series(scenario.file.series[name], scenario.folder)
+            series = open_named(scenario.file, scenario.folder, name)
             start, end = series.usable_span(pd.Timestamp(first), pd.Timestamp(last))
             before = min(before, (first - start) // DAY)
             after = min(after, (end - last) // DAY)

@@ -12,8 +12,8 @@ from typing import Any
 from mem_bench.execution.cases import Case, Recipe, open_case
 from mem_bench.execution.places import relative_path, user_cache
 from mem_bench.results.manifest import Origin, ScenarioEntry
-from mem_data import scenario_files
 from mem_env import InputError, InputWarning
+from mem_env.scenario.versions import is_shipped
 
 
 def _as_text(value: Any) -> Any:
@@ -54,8 +54,8 @@ def origin_of(case: Case, folder: Path) -> Origin:
         ) from None
     overrides = _with_relative_files(overrides, "", case.site.scenario.folder)
     origin = Origin(variant=variant, overrides=overrides, length=recipe.length)
-    if isinstance(recipe.scenario, str) and recipe.scenario in scenario_files():
-        origin.shipped = recipe.scenario
+    if is_shipped(recipe.scenario):
+        origin.shipped = str(recipe.scenario)
         return origin
     origin.paths = [relative_path(path, folder.resolve()) or path.name]
     with suppress(OSError):
