@@ -22,7 +22,9 @@ def _error(scenario: Scenario, series: Series, signal: Signal, is_demand: bool =
     relative = model.relative_error
     if is_demand:
         # The error is a share of the truth, so a forecast that is 2σ too low understates it.
-        relative /= max(1 - 2 * at_lead_0 * relative, 0.5)
+        too_low = 2 * at_lead_0 * relative
+        is_logarithmic = scenario.file.forecast_errors == "logarithmic"
+        relative /= max(math.exp(-too_low) if is_logarithmic else 1 - too_low, 0.5)
     return signal.scale * at_lead_0 * (relative * series[name] + model.absolute_error)
 
 

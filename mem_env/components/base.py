@@ -23,6 +23,8 @@ class LoweringContext:
     """What flows at each node: `"electricity"`, `"heat"`, `"cold"`, `"gas"` or `"hydrogen"`."""
     series_range: Callable[[str], tuple[float, float]]
     """Gives the least and the greatest value of a series over the scenario's dates."""
+    starts_empty: bool = False
+    """Whether a store that is given no initial state starts with nothing to spare."""
 
     def range_of(self, key: float | Signal) -> tuple[float, float]:
         """The least and the greatest value of `key`, which is a number or a signal."""

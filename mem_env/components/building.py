@@ -41,7 +41,8 @@ class Building(NodeComponent):
     discomfort_cost: NonNegative
     """Cost per °C·h outside the band at the end of a step, times the occupancy."""
     initial_c: float = 21.0
-    """Indoor temperature at the start of an episode."""
+    """Indoor temperature at the start of an episode. Left out, and with `starts_empty`: the lower
+    end of the band if it only heats, and the upper if it only cools."""
     occupancy: NonNegativeSignal = constant(1)
     """Share of the time, or of the units, that is occupied."""
     internal_gains_kw: NonNegativeSignal = constant(0)
@@ -56,7 +57,14 @@ class Building(NodeComponent):
     """What heat in the fabric is worth. Each step costs this × C × the fall in temperature."""
 
     def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
-        return [ThermalMass(name=name, **self.keys_for(ThermalMass))]
+        keys = self.keys_for(ThermalMass)
+        if context.starts_empty and "initial_c" not in self.model_fields_set:
+            low, high = map(context.range_of, self.comfort_c)
+            if not self.max_cooling_kw:
+                keys["initial_c"] = low[1]
+            elif not self.max_heat_kw:
+                keys["initial_c"] = high[0]
+        return [ThermalMass(name=name, **keys)]
 
     def varied(self, change: float) -> Self:
         resistance = self.resistance_c_per_kw * (1 + change)

@@ -31,7 +31,8 @@ class StorageUnit(NodeComponent):
     min_kwh: LimitKey = 0.0
     """Least energy held."""
     initial_kwh: NonNegative | None = None
-    """Energy at the start of an episode; halfway between the limits if left out."""
+    """Energy at the start of an episode. Left out: halfway between the limits, or with
+    `starts_empty` the lower one."""
     max_charge_kw: LimitKey
     """Charging limit."""
     max_discharge_kw: LimitKey
@@ -59,5 +60,6 @@ class StorageUnit(NodeComponent):
         if self.initial_kwh is None:
             highest_floor = context.range_of(self.min_kwh)[1]
             lowest_ceiling = context.range_of(self.capacity_kwh)[0]
-            keys["initial_kwh"] = (highest_floor + lowest_ceiling) / 2
+            half = (highest_floor + lowest_ceiling) / 2
+            keys["initial_kwh"] = min(highest_floor, half) if context.starts_empty else half
         return [Storage(name=name, **keys)]

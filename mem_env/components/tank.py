@@ -41,7 +41,8 @@ class Tank(NodeComponent):
     temperature_c: tuple[NumberOrSignal, NumberOrSignal]
     """Lowest and highest temperature."""
     initial_c: float | None = None
-    """Temperature at the start of an episode; halfway between the limits if left out."""
+    """Temperature at the start of an episode. Left out: halfway between the limits, or with
+    `starts_empty` the one at which it holds nothing."""
     max_charge_kw: PositiveLimitKey
     """Charging limit."""
     max_discharge_kw: PositiveLimitKey
@@ -58,7 +59,11 @@ class Tank(NodeComponent):
         low, high = map(context.range_of, self.temperature_c)
         if low[0] >= high[1]:
             raise WrongKeyError("temperature_c", "give the lowest temperature, then the highest")
-        start_c = (low[1] + high[0]) / 2 if self.initial_c is None else self.initial_c
+        start_c = (low[1] + high[0]) / 2
+        if self.initial_c is not None:
+            start_c = self.initial_c
+        elif context.starts_empty:
+            start_c = max(high[0], start_c) if holds_cold else min(low[1], start_c)
         if not low[0] <= start_c <= high[1]:
             raise WrongKeyError("initial_c", f"must lie between {low[0]:g} and {high[1]:g}")
         self._check_powers(low[0], high[1], holds_cold, context)

@@ -3,6 +3,9 @@
 from mem_env.core.lanes import Lanes, Row
 from mem_env.core.records import FIRST_FREE_SLOT, State, inlined
 
+DAY_H = 24.0
+WEEK_H = 168.0
+
 
 class Clock(State):
     step: Lanes = 0.0
@@ -13,6 +16,9 @@ class Clock(State):
     day_sin: Lanes = 0.0
     day_cos: Lanes = 0.0
     weekend: Lanes = 0.0
+    last_week_h: Lanes = 0.0
+    """The hours left of the episode, up to a week, as `last_day_h` is up to a day."""
+    last_day_h: Lanes = 0.0
 
 
 class CostItems(State):
@@ -36,6 +42,7 @@ class CostItems(State):
     peak: Lanes = 0.0
     soft_limit: Lanes = 0.0
     other: Lanes = 0.0
+    co2: Lanes = 0.0
 
 
 class Totals(CostItems):

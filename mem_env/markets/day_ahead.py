@@ -33,6 +33,8 @@ class DayAheadParameters(Parameters):
     price: SignalSlot
     short_price: SignalSlot
     long_price: SignalSlot
+    factor: float = 1.0
+    """On the cost of imbalance, from the weights of the objective."""
 
 
 class DayAheadState(State):
@@ -142,7 +144,7 @@ def settle_imbalance(market: DayAheadParameters, row: Row, step_h: float) -> Non
         if not market.is_single:
             extra = max(extra, 0.0)
     state.imbalance_kw = deviation
-    totals(row).imbalance += extra * step_h
+    totals(row).imbalance += market.factor * extra * step_h
     totals(row).imbalance_kwh += abs(deviation) * step_h
 
 
@@ -154,10 +156,16 @@ def start_market_day(market: DayAheadParameters, row: Row, midnight: Mask) -> No
 
 
 @inlined
+def nomination_at(market: DayAheadParameters, row: Row, block: Records, lead: int) -> Lanes:
+    """For the step `lead` steps on, or 0 where none stands. `row` points into the array `block`."""
+    hour = floor((clock(row).step_of_day + lead) / market.steps_per_hour)
+    place = min(hour, 2 * HOURS - 1) * WIDTH + lane_numbers()
+    return where(hour < 2 * HOURS, gather(block, place, market.hours_slot * WIDTH), 0.0)
+
+
+@inlined
 def announce_nomination(market: DayAheadParameters, row: Row, block: Records) -> None:
     """`block` is the array that `row` points into."""
     state = day_ahead_at(row, market.slot)
-    step_of_day = clock(row).step_of_day
-    state.at_gate = step_of_day == market.gate_step
-    place = floor(step_of_day / market.steps_per_hour) * WIDTH + lane_numbers()
-    state.next_nominated_kw = gather(block, place, market.hours_slot * WIDTH)
+    state.at_gate = clock(row).step_of_day == market.gate_step
+    state.next_nominated_kw = nomination_at(market, row, block, 0)

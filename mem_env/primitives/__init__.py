@@ -5,7 +5,7 @@ Each file holds a primitive's description and its functions in the kernel.
 """
 
 from mem_env.core.fields import Limit, Signal
-from mem_env.primitives.base import Primitive
+from mem_env.primitives.base import Primitive, Stock
 from mem_env.primitives.converter import Converter, Outage
 from mem_env.primitives.cost_terms import CostTerm, LinearCost, PeakCost, SoftLimit
 from mem_env.primitives.demand import Demand
@@ -32,6 +32,7 @@ __all__ = [
     "Signal",
     "SoftLimit",
     "Source",
+    "Stock",
     "Storage",
     "Thermal",
     "ThermalMass",

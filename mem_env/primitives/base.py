@@ -30,6 +30,14 @@ class PowerRange(NamedTuple):
     feeds_kw: Any
 
 
+class Stock(NamedTuple):
+    """Stored energy: the state `entry` starts at `initial`, and a unit more is worth `value`."""
+
+    entry: str
+    initial: float
+    value: float
+
+
 class Primitive(Table):
     """A typed description of physics or cost. Its keyword arguments are its attributes.
 
@@ -94,6 +102,10 @@ class Primitive(Table):
 
     def stored_kwh(self, state: Mapping[str, Any]) -> Any:
         """The energy that it holds in `state`, a ledger. None if it holds none."""
+        return None
+
+    def stock(self) -> Stock | None:
+        """The state whose changes are booked under the cost item `stored_energy`."""
         return None
 
     @abstractmethod

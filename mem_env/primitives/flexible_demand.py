@@ -24,7 +24,7 @@ from mem_env.core.records import (
     project,
     value,
 )
-from mem_env.primitives.base import Port, PowerRange, Primitive
+from mem_env.primitives.base import Port, PowerRange, Primitive, Stock
 
 
 def _never_rising(utilities: list[float]) -> list[float]:
@@ -145,6 +145,9 @@ class ShiftableDemand(FlexibleDemand):
 
     def ratings(self, of: Evaluator) -> dict[str, PowerRange]:
         return {self.node: PowerRange(self.expected_draw(of)[self.node] + self.max_extra_kw, 0.0)}
+
+    def stock(self) -> Stock:
+        return Stock(f"{self.name}.owed_kwh", 0.0, -self.value_per_kwh)
 
     def stored_kwh(self, state: Mapping[str, Any]) -> Any:
         return -state[f"{self.name}.owed_kwh"]

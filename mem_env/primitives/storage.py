@@ -22,7 +22,7 @@ from mem_env.core.fields import (
 from mem_env.core.layout import Layout
 from mem_env.core.names import DeviceName, NodeName
 from mem_env.core.observations import ObservationEntry
-from mem_env.primitives.base import Port, PowerRange, Primitive
+from mem_env.primitives.base import Port, PowerRange, Primitive, Stock
 from mem_env.primitives.storing import StorageParameters, StorageState
 
 
@@ -190,6 +190,9 @@ class Storage(Primitive):
 
     def ratings(self, of: Evaluator) -> dict[str, PowerRange]:
         return {self.node: PowerRange(of(self.max_charge_kw), of(self.max_discharge_kw))}
+
+    def stock(self) -> Stock:
+        return Stock(f"{self.name}.energy_kwh", self.initial_kwh, self.value_per_kwh)
 
     def stored_kwh(self, state: Mapping[str, Any]) -> Any:
         return state[f"{self.name}.energy_kwh"]

@@ -104,6 +104,14 @@ def adjust_storage(store: StorageParameters, row: Row, surplus: Lanes) -> None:
 
 
 @inlined
+def foresee_tank_loss(store: StorageParameters, row: Row, step_h: float) -> None:
+    """Give its room what it will lose if no balancing changes its charge."""
+    state = _at(row, store.slot)
+    fall = state.energy_kwh - (state.idle_kwh + state.charge_kw * store.gain_in)
+    row[store.room_gains] += store.heat_per_loss * (state.charge_kw + fall / step_h)
+
+
+@inlined
 def settle_storage(store: StorageParameters, row: Row, step_h: float) -> None:
     state = _at(row, store.slot)
     total = totals(row)

@@ -22,8 +22,17 @@ from mem_env.core.layout import Layout
 from mem_env.core.ledger import totals, zone_at
 from mem_env.core.names import NodeName
 from mem_env.core.observations import ObservationEntry
-from mem_env.core.records import Parameters, SignalSlot, State, clip, inlined, project, value
-from mem_env.primitives.base import Port, PowerRange, Primitive
+from mem_env.core.records import (
+    ROUNDING,
+    Parameters,
+    SignalSlot,
+    State,
+    clip,
+    inlined,
+    project,
+    value,
+)
+from mem_env.primitives.base import Port, PowerRange, Primitive, Stock
 
 
 class ThermalMassParameters(Parameters):
@@ -37,6 +46,9 @@ class ThermalMassParameters(Parameters):
     capacitance: float
     keep: float
     """exp(−Δt/RC)."""
+    kw_per_c: float
+    """The inflow that makes it a degree warmer at the end of a step."""
+    has_thermostat: bool
     max_heat: float
     max_cooling: float
     span: float
@@ -62,7 +74,7 @@ class ThermalMassState(State):
     tank_gains_kw: Lanes = 0.0
 
 
-_at = ThermalMassState.reader()
+thermal_mass_at = ThermalMassState.reader()
 
 
 class ThermalMass(Primitive):
@@ -103,6 +115,9 @@ class ThermalMass(Primitive):
     """Adds the set-point `vent`: the share of internal and solar gains that is let out."""
     value_per_kwh: NonNegative = 0.0
     """What heat in the fabric is worth. Each step costs this × C × the fall in temperature."""
+    has_thermostat: bool = False
+    """Set-points are moved as far as is needed to keep the band. The scenario fills this in from
+    its key `building_action`."""
     count: int = Field(default=1, ge=1)
     """The number of homes that it stands for. Each counts its own discomfort."""
 
@@ -183,12 +198,17 @@ class ThermalMass(Primitive):
             draws[self.cooling_node] = draws.get(self.cooling_node, 0.0) + cold
         return draws
 
+    def stock(self) -> Stock:
+        per_c = self.value_per_kwh * self.capacitance_kwh_per_c
+        return Stock(f"{self.name}.temperature_c", self.initial_c, per_c)
+
     def stored_kwh(self, state: Mapping[str, Any]) -> Any:
         """Counted from the temperature at which an episode starts."""
         return self.capacitance_kwh_per_c * (state[f"{self.name}.temperature_c"] - self.initial_c)
 
     def compile(self, layout: Layout) -> None:
         state = ThermalMassState(temperature_c=self.initial_c)
+        keep = math.exp(-layout.step_h / self.time_constant_h)
         record = ThermalMassParameters(
             slot=layout.state(self.name, state, report=state.names[:-1]),
             zone=layout.zone(self.node),
@@ -198,7 +218,9 @@ class ThermalMass(Primitive):
             resistance=self.resistance_c_per_kw,
             conductance=1 / self.resistance_c_per_kw,
             capacitance=self.capacitance_kwh_per_c,
-            keep=math.exp(-layout.step_h / self.time_constant_h),
+            keep=keep,
+            kw_per_c=1 / (self.resistance_c_per_kw * max(1 - keep, ROUNDING**2)),
+            has_thermostat=self.has_thermostat,
             max_heat=self.max_heat_kw,
             max_cooling=self.max_cooling_kw,
             span=self.max_heat_kw + self.max_cooling_kw,
@@ -216,7 +238,7 @@ class ThermalMass(Primitive):
 
 
 @inlined
-def _gains(mass: ThermalMassParameters, row: Row) -> Lanes:
+def free_gains(mass: ThermalMassParameters, row: Row) -> Lanes:
     internal = value(mass.internal_gains, row) * value(mass.occupancy, row)
     return internal + value(mass.solar_gains, row)
 
@@ -225,7 +247,7 @@ def _gains(mass: ThermalMassParameters, row: Row) -> Lanes:
 def steady_heat(mass: ThermalMassParameters, row: Row) -> Lanes:
     """The heat, or minus the cold, that keeps it at the edge of its band."""
     outdoor = value(mass.outdoor, row)
-    gains = _gains(mass, row)
+    gains = free_gains(mass, row)
     heat = (value(mass.low, row) - outdoor) * mass.conductance - gains
     cooling = (outdoor - value(mass.high, row)) * mass.conductance + gains
     return clip(heat, 0.0, mass.max_heat) - clip(cooling, 0.0, mass.max_cooling)
@@ -233,7 +255,7 @@ def steady_heat(mass: ThermalMassParameters, row: Row) -> Lanes:
 
 @inlined
 def apply_thermal_mass(mass: ThermalMassParameters, row: Row) -> None:
-    state = _at(row, mass.slot)
+    state = thermal_mass_at(row, mass.slot)
     heat = project(row[mass.setpoint], -mass.max_cooling, mass.max_heat, mass.span)
     state.heat_kw = max(0.0, heat)
     state.cooling_kw = max(0.0, -heat)
@@ -244,8 +266,8 @@ def apply_thermal_mass(mass: ThermalMassParameters, row: Row) -> None:
 
 @inlined
 def settle_thermal_mass(mass: ThermalMassParameters, row: Row, step_h: float) -> None:
-    state = _at(row, mass.slot)
-    state.gains_kw = (1 - row[mass.vent_setpoint]) * _gains(mass, row) + state.tank_gains_kw
+    state = thermal_mass_at(row, mass.slot)
+    state.gains_kw = (1 - row[mass.vent_setpoint]) * free_gains(mass, row) + state.tank_gains_kw
     inflow = state.heat_kw - state.cooling_kw + state.gains_kw
     settled = value(mass.outdoor, row) + mass.resistance * inflow
     temperature = settled + (state.temperature_c - settled) * mass.keep
@@ -262,7 +284,7 @@ def settle_thermal_mass(mass: ThermalMassParameters, row: Row, step_h: float) ->
 
 @inlined
 def add_thermal_mass_flexibility(mass: ThermalMassParameters, row: Row, per_call_h: float) -> None:
-    state = _at(row, mass.slot)
+    state = thermal_mass_at(row, mass.slot)
     zone = zone_at(row, mass.zone)
     kw_per_c = mass.capacitance * per_call_h
     space = max(state.high_c - state.temperature_c, 0.0) * kw_per_c

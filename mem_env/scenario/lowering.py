@@ -13,7 +13,7 @@ from mem_env.components import Component, LoweringContext
 from mem_env.core.fields import Limit, Signal, WrongKeyError, find_signals
 from mem_env.core.names import references
 from mem_env.errors import InputError, suggest
-from mem_env.primitives import Converter, GridExchange, PeakCost, Primitive, Storage
+from mem_env.primitives import Converter, GridExchange, PeakCost, Primitive, Storage, ThermalMass
 from mem_env.scenario.problems import Problem, explain
 from mem_env.scenario.schema import ScenarioFile
 from mem_env.scenario.zones import Zone
@@ -82,6 +82,8 @@ def _bound(part: Primitive, file: ScenarioFile, context: LoweringContext) -> Pri
             changes[key] = limit.model_copy(update={"least": least, "most": most})
     if isinstance(part, Converter):
         changes["fuel"] = file.fuels.get(part.input)
+    if isinstance(part, ThermalMass) and file.building_action == "comfort":
+        changes["has_thermostat"] = True
     return part.model_copy(update=changes)
 
 

@@ -14,11 +14,12 @@ from mem_env.core.actions import Actions
 from mem_env.core.fields import Signal, find_signals
 from mem_env.core.observations import ObservationEntry
 from mem_env.markets.headroom import ReserveRole, reserve_roles
-from mem_env.primitives import Converter, CostTerm, GridExchange, Primitive, Storage
+from mem_env.primitives import Converter, CostTerm, GridExchange, Primitive, Stock, Storage
 from mem_env.primitives.converter import whole_steps
 from mem_env.scenario.data_checks import series_range
 from mem_env.scenario.groups import expand_groups
 from mem_env.scenario.lowering import fit_to_zones, lower_devices
+from mem_env.scenario.observed import clock_entries, forecast_name, market_entries, nomination_name
 from mem_env.scenario.penalties import penalty_factor, with_default_penalties
 from mem_env.scenario.primitive_checks import primitive_problems
 from mem_env.scenario.problems import Problem, refuse
@@ -46,7 +47,8 @@ class Scenario:
         version: The version of the environment.
         devices, nodes, fuels, lines, market: The file's tables, with its keys as attributes and
             with groups expanded.
-        primitives: What the devices lower to, by name. Controllers should read these.
+        primitives: What the devices lower to, by name. Controllers should read these. Their
+            prices, like those of `zones`, `network` and `market`, include the objective's weights.
         zones: The sets of nodes that balance together.
         network: The buses and lines, if there are any.
         step_h, steps_per_day, episode_steps, forecast_steps: The time grid.
@@ -68,6 +70,7 @@ class Scenario:
         self.step = file.step
         self.episodes = file.episodes
         self.bids = file.bids
+        self.objective = file.objective
         self.fuels = file.fuels
         self.lines = file.lines
         self.step_h = file.step.total_seconds() / 3600
@@ -77,7 +80,9 @@ class Scenario:
         self.replacements: dict[str, Primitive] = {}
         self._lower()
         # A market goes when its grid does, as in an off-grid variant.
-        self.market = file.market if file.market and file.market.grid in self.devices else None
+        market = file.market if file.market and file.market.grid in self.devices else None
+        self._refuse(list(self.objective.problems(market)))
+        self.market = self.objective.weighted(market)
         self.day_ahead = self.market.day_ahead if self.market else None
         self.reserve = self.market.reserve if self.market else None
         self.demand_response = self.market.demand_response if self.market else None
@@ -89,6 +94,7 @@ class Scenario:
         self.physical_series = use.physical
         self.forecasts = use.forecasts
         self.observed_leads_h = use.observed_leads_h
+        self.nomination_leads_h = use.nomination_leads_h
         # Found now, since a worker may lack the classes of a user's components.
         self._keys = file.model_dump(mode="json", exclude=_NO_SETTINGS, exclude_defaults=True)
 
@@ -98,7 +104,7 @@ class Scenario:
         self._refuse([] if self.devices else [("devices", "there is none. Add a load, at least")])
         carriers = {name: node.carrier for name, node in nodes.items()}
         ranges = cache(partial(series_range, file, self.folder))
-        context = LoweringContext(self.step_h, carriers, ranges)
+        context = LoweringContext(self.step_h, carriers, ranges, file.starts_empty)
         primitives, problems = lower_devices(file, self.devices, context)
         self._refuse(problems)
         problems += primitive_problems(file, primitives, carriers)
@@ -106,13 +112,16 @@ class Scenario:
         used |= {end for line in self.lines.values() for end in (line.source, line.to)}
         factor = penalty_factor(file.currency, primitives, context)
         self.nodes = {n: with_default_penalties(x, factor) for n, x in nodes.items() if n in used}
-        rules = with_default_penalties(file.network, factor)
+        rules = self.objective.weighted(with_default_penalties(file.network, factor))
         self._refuse([*problems, *network_problems(self.nodes, self.lines, primitives, rules)])
         self.network = find_network(self.nodes, self.lines, primitives, rules)
-        self.zones, problems = find_zones(self.nodes, primitives, self.network)
+        zones, problems = find_zones(self.nodes, primitives, self.network)
         self._refuse(problems)
+        primitives = fit_to_zones(primitives, zones, context)
+        primitives |= {x.name: x for x in self.objective.co2_terms(primitives, self.source)}
+        self.primitives = {name: self.objective.weighted(x) for name, x in primitives.items()}
+        self.zones = [self.objective.weighted_zone(zone) for zone in zones]
         self._zones = {node: zone for zone in self.zones for node in zone.nodes}
-        self.primitives = fit_to_zones(primitives, self.zones, context)
 
     @cached_property
     def settings(self) -> list[Any]:
@@ -192,16 +201,30 @@ class Scenario:
     @cached_property
     def observed_states(self) -> list[ObservationEntry]:
         """The entries of the observation that come before the forecasts."""
-        entries = [
-            ObservationEntry.between("clock.day_sin", "1", -1, 1),
-            ObservationEntry.between("clock.day_cos", "1", -1, 1),
-            ObservationEntry.between("clock.weekend", "1", 0, 1),
-        ]
+        entries = clock_entries(self.file.observation)
         for each in self.ordered_primitives:
             entries += each.observations(self.step_h)
         entries += self.network.observations() if self.network else []
         entries += self.day_ahead.observations(self.metered_grid) if self.day_ahead else []
-        return entries + (self.reserve.observations() if self.reserve else [])
+        entries += self.reserve.observations() if self.reserve else []
+        return entries + market_entries(self.file.observation, self.market)
+
+    @cached_property
+    def observation_names(self) -> list[str]:
+        """The name of each entry of the observation, in order."""
+        forecasts = (
+            forecast_name(name, self.steps_in(lead_h) * self.step_h)
+            for name, leads_h in self.observed_leads_h.items()
+            for lead_h in leads_h
+        )
+        names = [each.name for each in self.observed_states] + list(dict.fromkeys(forecasts))
+        return names + [nomination_name(lead_h) for lead_h in self.nomination_leads_h]
+
+    @cached_property
+    def uncredited_stocks(self) -> list[Stock]:
+        """Those whose credit for holding more than at the start is taken back in the last step."""
+        stocks = () if self.file.end_credit else (each.stock() for each in self.primitives.values())
+        return [stock for stock in stocks if stock and stock.value]
 
     @property
     def metered_grid(self) -> GridExchange:

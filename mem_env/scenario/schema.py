@@ -25,6 +25,7 @@ from mem_env.markets import Market
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.primitives.converter import Fuel
 from mem_env.scenario.forecast_model import Forecast
+from mem_env.scenario.objective import Objective
 from mem_env.scenario.versions import DEFAULTS, LATEST
 from mem_env.timeseries.series_source import SeriesSource
 
@@ -163,6 +164,21 @@ class ScenarioFile(Table):
     """How far forecasts reach: from 48 h to 14 days."""
     perfect_forecasts: bool = False
     """Forecasts equal the truth. Reserve calls, outages and imbalance prices stay unknown."""
+    forecast_errors: Literal["proportional", "logarithmic"] = "proportional"
+    """How a relative error enters a forecast. With `proportional`, two successive forecasts give
+    the truth away. In version 1: `logarithmic`."""
+    observation: Literal["basic", "full"] = "basic"
+    """`full` adds the time left, the commitments ahead, and forecasts through tomorrow. In
+    version 1: `full`."""
+    building_action: Literal["power", "comfort"] = "power"
+    """With `comfort`, a thermostat moves each building's set-points as far as is needed to keep its
+    band. With `power` they apply as they are. In version 1: `comfort`."""
+    starts_empty: bool = False
+    """A store, tank or building without an initial state starts with nothing to spare, in place of
+    half full or at 21 °C. In version 1: true."""
+    end_credit: bool = True
+    """Whether an episode keeps the credit for stored energy beyond what it started with. If not,
+    its last step takes that back. In version 1: false."""
     align_weekdays: bool = False
     """Keep the weekdays of each typical year that has a weekly pattern, unless its entry of
     `[series]` says otherwise. In version 1: true."""
@@ -188,6 +204,8 @@ class ScenarioFile(Table):
     """Devices, by name."""
     market: Market | None = None
     """Markets at the grid connection."""
+    objective: Objective = Objective()
+    """A price on CO₂, and weights on cost items."""
     variants: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     """Named sets of changes to this file, chosen with `variant=` or `--variant`."""
     versions: dict[str, dict[str, Any]] = {}  # noqa: RUF012

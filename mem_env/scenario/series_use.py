@@ -8,11 +8,9 @@ from mem_env.markets import Market
 from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.primitives import Primitive
 from mem_env.scenario.forecast_model import Forecast
+from mem_env.scenario.observed import Leads, default_leads
 from mem_env.scenario.schema import ScenarioFile
 
-_PRICE_LEADS_H = (0, 1, 2, 3, 4, 6, 8, 11, 18)
-_WEATHER_LEADS_H = (0, 2, 6)
-_EVENT_LEADS_H = (0, 1, 2, 4)
 _HIDDEN_KEYS = ("short_price", "long_price", "calls")
 _PRICE_KEYS = ("price", "export_price", "import_fee")
 _UNOBSERVED_KEYS = ("carbon_kg_per_kwh", *_HIDDEN_KEYS)
@@ -27,6 +25,7 @@ class SeriesUse:
         physical: Those that change flows, as opposed to what they cost.
         forecasts: How each series that is not known exactly is forecast.
         observed_leads_h: The leads at which the observation holds each series' forecast.
+        nomination_leads_h: Those at which it holds the nomination.
     """
 
     def __init__(
@@ -46,30 +45,33 @@ class SeriesUse:
         used = shown | self.hidden | sources
         has_events = bool(market and market.demand_response)
         self.names = [name for name in file.series if name in used] + [EVENT_SERIES] * has_events
-        leads = self._default_leads() | {EVENT_SERIES: _EVENT_LEADS_H} | file.observed_leads_h
+        usual = default_leads(file.observation, market)
+        self.nomination_leads_h = list(usual.nomination)
+        leads = self._leads(usual, published) | {EVENT_SERIES: usual.event} | file.observed_leads_h
         observed = [name for name in self.names if name in leads and name not in self.hidden]
         self.observed_leads_h = {name: list(leads[name]) for name in observed}
 
     def _used_other_than(self, *keys: str) -> set[str]:
         return {name for path, name in self._uses if path[-1] not in keys}
 
-    def _default_leads(self) -> dict[str, Any]:
+    def _leads(self, usual: Leads, published: str | None) -> dict[str, Any]:
         leads: dict[str, Sequence[float]] = {}
+        supplies = {name for path, name in self._uses if path[-1] == "profile"}
         for path, name in self._uses:
             if name in self.physical:
-                leads[name] = _WEATHER_LEADS_H
+                leads[name] = usual.supply if name in supplies else usual.weather
             elif path[-1] in _UNOBSERVED_KEYS:
                 continue
             elif path[0] == "market" or path[-2:] == ["fuel", "price"]:
-                leads.setdefault(name, (0,))
+                leads.setdefault(name, usual.market)
             else:
-                leads[name] = _PRICE_LEADS_H
+                leads[name] = usual.traded_price if name == published else usual.price
         return leads
 
 
 def _forecasts(file: ScenarioFile, shown: set[str], published: str | None) -> dict[str, Forecast]:
     models = {
-        name: model
+        name: model.uncapped() if file.forecast_errors == "logarithmic" else model
         for name, model in file.forecasts.items()
         if name in shown and (model.is_noisy or model.series or model.persistence)
     }

@@ -12,6 +12,11 @@ DEFAULTS: dict[int, dict[str, Any]] = {
     0: {},
     1: {
         "align_weekdays": True,
+        "building_action": "comfort",
+        "end_credit": False,
+        "forecast_errors": "logarithmic",
+        "observation": "full",
+        "starts_empty": True,
     },
 }
 """By version, the keys whose defaults differ from those of the schema."""

@@ -14,9 +14,9 @@ from mem_env.markets.demand_response import EVENT_SERIES, NOTICE_H, DemandRespon
 from mem_env.markets.headroom import BoilerParameters, ProviderParameters, compile_headroom
 from mem_env.markets.reserve import ReserveParameters
 from mem_env.networks import flow
-from mem_env.primitives import Converter, FlexibleDemand, SoftLimit, Storage
+from mem_env.primitives import Converter, FlexibleDemand, SoftLimit, Storage, ThermalMass
 from mem_env.primitives.conversion import ConverterParameters
-from mem_env.primitives.cost_terms import Summand, TermParameters
+from mem_env.primitives.cost_terms import Summand, TermParameters, add_summands
 from mem_env.primitives.demand import DemandParameters
 from mem_env.primitives.flexible_demand import CurtailableParameters, ShiftableParameters
 from mem_env.primitives.grid_exchange import GridParameters
@@ -24,6 +24,7 @@ from mem_env.primitives.source import SourceParameters
 from mem_env.primitives.storing import StorageParameters
 from mem_env.primitives.thermal_mass import ThermalMassParameters
 from mem_env.scenario.model import Scenario
+from mem_env.scenario.observed import forecast_name, nomination_name
 from mem_env.simulation import draws
 from mem_env.simulation.balancing import BalancerParameters, ZoneParameters, compile_zones
 from mem_env.simulation.draws import ChannelParameters
@@ -96,6 +97,7 @@ def _add_markets(layout: Layout, scenario: Scenario, first_bid: int | None) -> N
     metered = scenario.market_zone
     if scenario.day_ahead:
         scenario.day_ahead.compile(layout, scenario.metered_grid, first_bid)
+        layout.records[DayAheadParameters][0].factor = scenario.objective.imbalance_factor
         unmetered = [zone.nodes for zone in scenario.zones_downstream_first if zone is not metered]
         compile_suppliers(layout, list(converters.values()), unmetered)
     if scenario.reserve:
@@ -137,6 +139,10 @@ def _add_forecasts(layout: Layout, scenario: Scenario) -> None:
             record.relative = model.relative_error
             record.absolute = model.absolute_error
             record.max_relative = model.max_relative_error or math.inf
+            if scenario.file.forecast_errors == "logarithmic":
+                record.restarts = record.is_published
+                record.is_logarithmic = model.relative_error > 0
+                record.shift = model.absolute_error / (model.relative_error or math.inf)
 
 
 def _add_calls(layout: Layout, scenario: Scenario) -> None:
@@ -176,6 +182,8 @@ def _add_rules(layout: Layout, scenario: Scenario) -> None:
     _add_outages(layout, scenario)
     angles = 2 * np.pi * np.arange(scenario.steps_per_day) / scenario.steps_per_day
     market = scenario.day_ahead
+    stocks = [(layout.slots[each.entry], each.value) for each in scenario.uncredited_stocks]
+    first_stock, end_stock = add_summands(layout, stocks)
     rules = RuleParameters(
         step_h=scenario.step_h,
         steps_per_day=scenario.steps_per_day,
@@ -186,6 +194,9 @@ def _add_rules(layout: Layout, scenario: Scenario) -> None:
         clock_table=layout.table(np.column_stack([np.sin(angles), np.cos(angles)]).ravel()),
         call_channel=call_channel,
         first_outage=first_outage,
+        has_thermostats=any(x.has_thermostat for x in scenario.primitives_of(ThermalMass).values()),
+        first_stock=first_stock,
+        end_stock=end_stock,
     )
     layout.add(rules)
 
@@ -198,10 +209,22 @@ def _observed_forecasts(timeline: Timeline) -> list[tuple[ObservationEntry, Obse
         centre = float(timeline.centres[column])
         scale = float(timeline.scales[column])
         for lead in dict.fromkeys(map(scenario.steps_in, leads_h)):
-            label = f"forecast.{name}+{lead * scenario.step_h:g}h"
+            label = forecast_name(name, lead * scenario.step_h)
             entry = ObservationEntry(label, timeline.units[column], centre, scale)
             record = ObservedForecast(column=column, lead=lead, centre=centre, factor=1 / scale)
             observed.append((entry, record))
+    for lead_h in scenario.nomination_leads_h:
+        entry = ObservationEntry.between(
+            nomination_name(lead_h), "kW", *scenario.metered_grid.range_kw
+        )
+        record = ObservedForecast(
+            column=0,
+            lead=scenario.steps_in(lead_h),
+            centre=entry.centre,
+            factor=1 / entry.scale,
+            is_nomination=True,
+        )
+        observed.append((entry, record))
     return observed
 
 

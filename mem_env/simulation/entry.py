@@ -78,7 +78,7 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
             if len(plant.day_ahead):
                 commit_baseline(plant, row, sources, now, as_row(scratch), due, mode == START)
             announce(plant, row, batch.state[block], batch.draws, now[1])
-            observe(plant, row, sources, now, batch.observations, envs)
+            observe(plant, batch.state[block], sources, now, batch.observations, envs)
         return batch.costs[first * WIDTH]
 
     def look_ahead(plant: Plant, batch: Batch, first: int, out: NDArray[np.float64]) -> None:

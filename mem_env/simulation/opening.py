@@ -6,21 +6,28 @@ from mem_env.core.lanes import (
     Mask,
     Row,
     any_of,
+    as_row,
     floor,
     gather,
     largest,
     scatter,
     where,
 )
-from mem_env.core.ledger import clock
+from mem_env.core.ledger import DAY_H, WEEK_H, clock
 from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Records, clip, inlined
 from mem_env.markets.baseline import expected_import
-from mem_env.markets.day_ahead import HOURS, announce_nomination
+from mem_env.markets.day_ahead import HOURS, announce_nomination, nomination_at
 from mem_env.markets.reserve import announce_reserve, reserve_at
 from mem_env.simulation.forecasts import forecast, published_steps
-from mem_env.simulation.plant import Batch, ObservedForecast, ObservedSlot, Plant
+from mem_env.simulation.plant import Batch, ObservedForecast, ObservedSlot, Plant, RuleParameters
 
 OBSERVATION_LIMIT = 10.0
+
+
+@inlined
+def steps_left(rules: RuleParameters, row: Row) -> Lanes:
+    """Until the real episode ends, the coming step included."""
+    return rules.episode_steps - clock(row).step + clock(row).steps_beyond
 
 
 @inlined
@@ -97,6 +104,8 @@ def announce(plant: Plant, row: Row, block: Records, draws: Records, draws_at: L
     time.day_sin = gather(plant.tables, 2 * time.step_of_day, rules.clock_table)
     time.day_cos = gather(plant.tables, 2 * time.step_of_day, rules.clock_table + 1)
     time.weekend = time.day_of_week >= 5
+    time.last_week_h = clip(steps_left(rules, row) * rules.step_h, 0.0, WEEK_H)
+    time.last_day_h = min(time.last_week_h, DAY_H)
     for index in range(rules.first_outage, len(plant.channels)):
         row[plant.channels[index].slot] = gather(draws, draws_at, index * WIDTH)
     for market in plant.day_ahead:
@@ -112,12 +121,16 @@ def _scaled(entry: ObservedSlot | ObservedForecast, value: Lanes) -> Lanes:
 
 @inlined
 def observe(
-    plant: Plant, row: Row, sources: Records, now: Records, observations: Records, envs: Lanes
+    plant: Plant, block: Records, sources: Records, now: Records, observations: Records, envs: Lanes
 ) -> None:
+    row = as_row(block)
     place = envs * observations.shape[1]
     slots = len(plant.observed_slots)
     for index, entry in enumerate(plant.observed_slots):
         scatter(observations, place, index, _scaled(entry, row[entry.slot]))
     for index, entry in enumerate(plant.observed_forecasts):
-        expected = forecast(plant.forecasts[entry.column], int(entry.lead), sources, now)
+        if entry.is_nomination:
+            expected = nomination_at(plant.day_ahead[0], row, block, int(entry.lead))
+        else:
+            expected = forecast(plant.forecasts[entry.column], int(entry.lead), sources, now)
         scatter(observations, place, slots + index, _scaled(entry, expected))

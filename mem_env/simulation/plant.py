@@ -20,6 +20,10 @@ class RuleParameters(Parameters):
     call_channel: int
     first_outage: int
     """The first of the channels that draw outages. They come last."""
+    has_thermostats: bool
+    first_stock: int
+    """The summands from here to `end_stock`: stocks whose credit the last step takes back."""
+    end_stock: int
     first_step_of_week: float = 0.0
     """Steps from Monday's midnight to the first row of the series."""
 
@@ -42,6 +46,8 @@ class ObservedForecast(Parameters):
     lead: int
     centre: float
     factor: float
+    is_nomination: bool = False
+    """It shows the nomination at that lead, in place of a series."""
 
 
 class Plant(NamedTuple):

@@ -1,7 +1,7 @@
 """One step, from the action to its cost."""
 
 from mem_env.core.lanes import Lanes, Row, any_of, gather, where
-from mem_env.core.ledger import COSTS_END, TOTALS_END, TOTALS_SLOT, clock, zone_at
+from mem_env.core.ledger import COSTS_END, TOTALS_END, TOTALS_SLOT, clock, totals, zone_at
 from mem_env.core.records import Records, clip, inlined, limit
 from mem_env.markets.day_ahead import (
     day_ahead_at,
@@ -19,23 +19,38 @@ from mem_env.primitives.demand import apply_demand
 from mem_env.primitives.flexible_demand import apply_curtailable, apply_shiftable
 from mem_env.primitives.grid_exchange import adjust_grid, apply_grid, settle_grid
 from mem_env.primitives.source import apply_source, settle_source
-from mem_env.primitives.storing import add_storage_flexibility, apply_storage, settle_storage
+from mem_env.primitives.storing import (
+    add_storage_flexibility,
+    apply_storage,
+    foresee_tank_loss,
+    settle_storage,
+)
 from mem_env.primitives.thermal_mass import (
     add_thermal_mass_flexibility,
     apply_thermal_mass,
     settle_thermal_mass,
 )
+from mem_env.primitives.thermostat import keep_band
 from mem_env.simulation.balancing import balance, settle_zone
+from mem_env.simulation.opening import steps_left
 from mem_env.simulation.plant import Batch, Plant, RuleParameters
 
 
 @inlined
 def _hours_to_deadline(rules: RuleParameters, row: Row) -> Lanes:
     """From the end of this step to the end of the day, or of the episode if that comes first."""
-    time = clock(row)
-    today = rules.steps_per_day - time.step_of_day
-    left = rules.episode_steps - time.step + time.steps_beyond
+    today = rules.steps_per_day - clock(row).step_of_day
+    left = steps_left(rules, row)
     return (where(left > 0, min(today, left), today) - 1) * rules.step_h
+
+
+@inlined
+def _run_thermostats(plant: Plant, rules: RuleParameters, row: Row) -> None:
+    for store in plant.storages:
+        if store.is_tank:
+            foresee_tank_loss(store, row, rules.step_h)
+    for mass in plant.thermal_masses:
+        keep_band(mass, row)
 
 
 @inlined
@@ -57,6 +72,8 @@ def _apply_action(
         apply_thermal_mass(mass, row)
     for store in plant.storages:
         apply_storage(store, row)
+    if rules.has_thermostats:
+        _run_thermostats(plant, rules, row)
     for unit in plant.converters:
         apply_converter(unit, row, plant.tables)
     for grid in plant.grids:
@@ -122,6 +139,17 @@ def _settle_markets(
 
 
 @inlined
+def _take_back_credit(plant: Plant, rules: RuleParameters, row: Row) -> None:
+    """In an episode's last step, for whatever each stock holds beyond what it started with."""
+    is_last = steps_left(rules, row) == 1
+    if any_of(is_last):
+        for index in range(rules.first_stock, rules.end_stock):
+            stock = plant.summands[index]
+            credit = stock.weight * (row[stock.slot] - plant.initial[stock.slot])
+            totals(row).stored_energy += where(is_last, max(credit, 0.0), 0.0)
+
+
+@inlined
 def _tick(plant: Plant, rules: RuleParameters, row: Row) -> None:
     time = clock(row)
     time.step += 1
@@ -154,6 +182,7 @@ def advance(plant: Plant, batch: Batch, row: Row, envs: Lanes) -> Lanes:
     balance(plant, row)
     _settle_primitives(plant, rules, row)
     _settle_markets(plant, rules, row, batch.actions, action_at)
+    _take_back_credit(plant, rules, row)
     _tick(plant, rules, row)
     cost = 0.0
     for slot in range(TOTALS_SLOT, COSTS_END):

@@ -19,23 +19,13 @@ def action_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
     return {each.name: (each.low, each.high) for each in setpoints}
 
 
-def observation_names(scenario: Scenario) -> list[str]:
-    """As the environment lists them, but without reading the scenario's data."""
-    forecasts = [
-        f"forecast.{name}+{scenario.steps_in(lead_h) * scenario.step_h:g}h"
-        for name, leads_h in scenario.observed_leads_h.items()
-        for lead_h in leads_h
-    ]
-    return [each.name for each in scenario.observed_states] + list(dict.fromkeys(forecasts))
-
-
 def interface_of(view: View) -> Interface:
     scenario = view.scenario
     scaling = np.column_stack(view.observation_scaling).tolist()
     return Interface(
         scenario=scenario.name,
         step_h=scenario.step_h,
-        observations=dict(zip(observation_names(scenario), scaling, strict=True)),
+        observations=dict(zip(scenario.observation_names, scaling, strict=True)),
         actions=action_ranges(scenario),
     )
 
@@ -68,7 +58,7 @@ def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool
     if trained.step_h != scenario.step_h:
         differences.append(f"the step is {scenario.step_h:g} h, not {trained.step_h:g} h")
     if not by_name:
-        observed = observation_names(scenario)
+        observed = scenario.observation_names
         differences += _name_differences("actions", trained.actions, actions)
         differences += _name_differences("observations", trained.observations, observed)
     if differences:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from mem_controllers.base import Controller, as_action
-from mem_controllers.learning.fitting import interface_of, observation_names
+from mem_controllers.learning.fitting import interface_of
 from mem_controllers.learning.network import Array
 from mem_controllers.nominating import with_bids
 from mem_env import InputError, Scenario, Simulation, View
@@ -59,7 +59,7 @@ class SB3Controller(Controller):
     def _check_fit(self, scenario: Scenario) -> None:
         space = self.model.observation_space
         (inputs,) = space.shape
-        own = len(observation_names(scenario))
+        own = len(scenario.observation_names)
         observed = own + self._outputs * bool(self.base)
         settable = scenario.actions.setpoint_count
         if inputs != observed or self._outputs not in (settable, len(scenario.actions)):

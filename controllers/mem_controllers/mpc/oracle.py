@@ -65,8 +65,6 @@ class Oracle(Controller):
             )
         if scenario.network and scenario.network.is_ac:
             notes.append("The bound is that of the linearised AC flow.")
-        if scenario.day_ahead and scenario.bids != "agent":
-            notes.append('The bound assumes free nominations, which need bids="agent".')
         self.bound_note = " ".join(notes)
         self._solver = Solver(scenario, ProblemStructure(self._solved))
         self._plan_window(view)
@@ -103,6 +101,8 @@ class Oracle(Controller):
             available={name: window(values) for name, values in future.available.items()},
             knows_future=True,
         )
+        if future.nominated_kw is not None:
+            horizon.nominated_kw = window(future.nominated_kw)
         plan = self._solver.solve([horizon], self._options(int(view.steps_left)), int(view.step))
         assert plan.step_costs is not None
         kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())

@@ -46,15 +46,11 @@ class Futures:
         window = slice(steps_on, steps_on + len(expected))
         series = {}
         for name, shocks in self.shocks.items():
-            model = scenario.forecasts[name]
-            values = expected.series[name]
             ahead = shocks[:, window] - self.probabilities @ shocks[:, window]
             ahead[:, 0] = 0.0
-            error = _errors(scenario, name, ahead)
-            error[:, : _published_steps(expected, name)] = 0.0
-            cap = min(model.max_relative_error or 1.0, 1.0)
-            relative = np.clip(model.relative_error * error, -cap, cap)
-            series[name] = values * (1 + relative) + model.absolute_error * error
+            is_logarithmic = scenario.file.forecast_errors == "logarithmic"
+            draw = self._logarithmic if is_logarithmic else self._proportional
+            series[name] = draw(expected, name, ahead)
         return [
             replace(
                 expected,
@@ -64,6 +60,26 @@ class Futures:
             )
             for n, probability in enumerate(self.probabilities)
         ]
+
+    def _proportional(self, expected: HorizonData, name: str, shocks: Array) -> Array:
+        model = expected.scenario.forecasts[name]
+        error = _errors(expected.scenario, name, shocks)
+        error[:, : _published_steps(expected, name)] = 0.0
+        cap = min(model.max_relative_error or 1.0, 1.0)
+        relative = np.clip(model.relative_error * error, -cap, cap)
+        return expected.series[name] * (1 + relative) + model.absolute_error * error
+
+    def _logarithmic(self, expected: HorizonData, name: str, shocks: Array) -> Array:
+        """Errors build up from the first unpublished step, and add in logarithms."""
+        model = expected.scenario.forecasts[name]
+        values = expected.series[name]
+        shocks[:, : _published_steps(expected, name)] = 0.0
+        error = _errors(expected.scenario, name, shocks)
+        if not model.relative_error:
+            return values + model.absolute_error * error
+        factors = np.exp(model.relative_error * error)
+        change = factors / (self.probabilities @ factors) - 1
+        return values + (values + model.absolute_error / model.relative_error) * change
 
 
 def _errors(scenario: Scenario, name: str, shocks: Array) -> Array:

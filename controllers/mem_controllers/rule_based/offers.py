@@ -76,7 +76,7 @@ def offer_shiftable(sheet: Sheet, load: ShiftableDemand) -> Setpoints:
     sheet.add_store(
         f"{load.name}.ahead_kwh",
         -at.state(f"{load.name}.owed_kwh"),
-        value=load.value_per_kwh,
+        value=at.end_value(load),
         keep=1.0,
         low=-np.minimum(load.max_owed_kwh, load.max_extra_kw * at.hours_to_deadline),
         high=load.max_ahead_kwh,
@@ -115,7 +115,7 @@ def offer_storage(sheet: Sheet, store: Storage) -> Setpoints:
     energy = sheet.add_store(
         f"{name}.energy_kwh",
         at.state(f"{name}.energy_kwh"),
-        value=store.value_per_kwh,
+        value=at.end_value(store),
         keep=keep,
         drift=drift,
         low=np.minimum(at.at_ends(store.min_kwh), high),
@@ -160,13 +160,17 @@ def offer_thermal_mass(sheet: Sheet, mass: ThermalMass) -> Setpoints:
     temperature = sheet.add_store(
         f"{name}.temperature_c",
         inside,
-        value=mass.value_per_kwh * mass.capacitance_kwh_per_c,
+        value=at.end_value(mass),
         keep=keep,
         drift=gain * (inflow + heat - cold),
         low=-_UNLIMITED,
         high=_UNLIMITED,
     )
     price = mass.discomfort_cost * mass.count * np.maximum(at(mass.occupancy), 0.0)
+    if mass.has_thermostat:
+        # It will take its heat, whatever that costs.
+        unserved_cost = at.scenario.zone_of(mass.node).unserved_cost
+        price = np.maximum(price, (price > 0) * unserved_cost * mass.capacitance_kwh_per_c)
     sheet.add_limit({temperature: 1.0}, price, low + margin, high - margin)
     heating = sheet.add_flow(f"{name}.heat_kw", heat)
     cooling = sheet.add_flow(f"{name}.cooling_kw", cold)

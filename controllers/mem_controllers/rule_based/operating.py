@@ -14,7 +14,7 @@ from mem_controllers.rule_based.outlook import Outlook, Values
 from mem_controllers.rule_based.pieces import fixed_fields
 from mem_controllers.rule_based.reserve import hold_reserve
 from mem_controllers.rule_based.sheet import Sheet
-from mem_controllers.rule_based.trade import offer_event, offer_grid
+from mem_controllers.rule_based.trade import offer_event, offer_grid, prices_co2_of
 from mem_env import Scenario, View
 from mem_env.primitives import Converter, CostTerm, GridExchange, Storage
 
@@ -62,10 +62,11 @@ class MeritOrderRule:
     def _add_grids_and_limits(self, sheet: Sheet, is_bound: bool) -> None:
         scenario = self.scenario
         deviations = zone_deviations(scenario, sheet.at)
-        for grid in scenario.primitives_of(GridExchange).values():
+        grids = scenario.primitives_of(GridExchange).values()
+        for grid in grids:
             offer_grid(sheet, grid, is_bound, deviations.get(scenario.zone_of(grid.node).name, 0.0))
         for term in scenario.primitives.values():
-            if isinstance(term, CostTerm):
+            if isinstance(term, CostTerm) and not any(prices_co2_of(x, term) for x in grids):
                 add_cost_term(sheet, term)
         for store in scenario.primitives_of(Storage).values():
             if store.cover:

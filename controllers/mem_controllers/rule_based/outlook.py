@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mem_env import View
-from mem_env.primitives import Signal
+from mem_env.primitives import Primitive, Signal
 
 Values: TypeAlias = Any
 """A number, or an array that broadcasts to environments × blocks."""
@@ -75,6 +75,19 @@ class Outlook(Mapping[str, Values]):
 
     def __call__(self, signal: Signal) -> Values:
         return signal.evaluate(self)
+
+    def end_value(self, primitive: Primitive) -> Values:
+        """What a unit of its stock is worth after the last block.
+
+        That is nothing if the episode ends there, and the stock will get no credit.
+        """
+        stock = primitive.stock()
+        assert stock is not None
+        if stock not in self.scenario.uncredited_stocks:
+            return abs(stock.value)
+        goes_on = self._steps_left > self.edges[:, -1:]
+        is_short = stock.value * (self.state(stock.entry) - stock.initial) < 0
+        return abs(stock.value) * (goes_on | is_short)
 
     @property
     def hours_to_deadline(self) -> Values:

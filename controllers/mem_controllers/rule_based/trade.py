@@ -4,12 +4,27 @@ import numpy as np
 
 from mem_controllers.rule_based.outlook import Values
 from mem_controllers.rule_based.sheet import Sheet
-from mem_env.primitives import Converter, FlexibleDemand, GridExchange, Storage
+from mem_env.primitives import (
+    Converter,
+    CostTerm,
+    FlexibleDemand,
+    GridExchange,
+    Signal,
+    SoftLimit,
+    Storage,
+)
 
 # A call is over-delivered by so many standard deviations of the forecast's error.
 _CALL_DEVIATIONS = 2.0
 # The mix of loads is a forecast, and an event pays nothing if the share is missed.
 _EVENT_MARGIN = 1.03
+
+
+def prices_co2_of(grid: GridExchange, term: CostTerm) -> bool:
+    """Whether `term` charges the CO₂ of each kWh imported. The grid's offers take it as a fee."""
+    if not (isinstance(term, SoftLimit) and term.item == "co2" and term.low is None):
+        return False
+    return term.flow == {f"{grid.name}.import_kw": 1.0} and term.high == Signal(scale=0)
 
 
 def _premium(sheet: Sheet, grid: GridExchange, buy: Values, most: Values) -> Values:
@@ -42,9 +57,8 @@ def _schedule(sheet: Sheet, deviation_kw: Values) -> tuple[Values, Values, Value
     scenario = sheet.scenario
     assert scenario.day_ahead is not None
     nominated = at.at_starts(at.view.nominated_kw)
-    short = long = np.isfinite(nominated) * (
-        scenario.day_ahead.imbalance_margin * abs(at(scenario.metered_grid.price))
-    )
+    margin = scenario.day_ahead.imbalance_margin * scenario.objective.imbalance_factor
+    short = long = np.isfinite(nominated) * (margin * abs(at(scenario.metered_grid.price)))
     schedule = np.nan_to_num(nominated)
     if scenario.reserve:
         called = at.column(at.view.called_kw) * at.is_now
@@ -66,6 +80,9 @@ def offer_grid(sheet: Sheet, grid: GridExchange, is_bound: bool, deviation_kw: V
     """
     scenario = sheet.scenario
     buy = sheet.at(grid.price) + sheet.at(grid.import_fee)
+    for term in scenario.primitives_of(SoftLimit).values():
+        if prices_co2_of(grid, term):
+            buy = buy + np.maximum(sheet.at(term.price), 0.0)
     sell = sheet.at(grid.export_price or grid.price)
     imports = sheet.at(grid.max_import_kw)
     exports = sheet.at(grid.max_export_kw)

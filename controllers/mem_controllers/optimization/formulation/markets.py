@@ -54,6 +54,12 @@ def _add_bid(
 
 def _imbalance_costs(horizon: HorizonData) -> tuple[Array, Array]:
     """What a kWh short, and a kWh long, cost beyond the day-ahead price."""
+    factor = horizon.scenario.objective.imbalance_factor
+    short, long = _imbalance_spreads(horizon)
+    return factor * short, factor * long
+
+
+def _imbalance_spreads(horizon: HorizonData) -> tuple[Array, Array]:
     market = horizon.scenario.day_ahead
     price = horizon.of(horizon.scenario.metered_grid.price)
     assert market is not None

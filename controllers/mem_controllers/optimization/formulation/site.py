@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from mem_controllers.optimization.formulation.balance import add_balance
 from mem_controllers.optimization.formulation.decoupling import add_flat_price, add_heat_role
+from mem_controllers.optimization.formulation.episode_end import add_episode_end
 from mem_controllers.optimization.formulation.extension import Extension, add_extension
 from mem_controllers.optimization.formulation.markets import (
     NOMINATION,
@@ -101,6 +102,7 @@ def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> 
     for store in scenario.primitives_of(primitives.Storage).values():
         if store.cover:
             add_cover(model, store)
+    add_episode_end(model)
     leads = structure.heat_role == "leads"
     for zone in scenario.zones:
         if leads and zone.carrier == "electricity":

@@ -82,6 +82,7 @@ def add_shiftable(model: SiteModel, load: ShiftableDemand) -> None:
     model.add_injection(load, load.node, shed, load.max_extra_kw)
     model.parts[name] = FlexiblePart(shed, load.max_extra_kw)
     model.flows[f"{name}.served_kw"] = lambda t: demand[t] - shed(t)
+    model.flows[f"{name}.owed_kwh"] = lambda t: owed[t]
 
     def shift(values: Values, horizon: HorizonData) -> Array:
         net = values[f"{name}.extra"] - _cut_kw(load, values)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import Rule, SiteModel
+from mem_controllers.optimization.formulation.primitives.thermostat import add_thermostat
 from mem_env.primitives import ThermalMass
 
 # The furthest that a plan may leave the comfort band. A complementarity needs a finite big-M.
@@ -45,8 +46,11 @@ def add_thermal_mass(model: SiteModel, mass: ThermalMass) -> None:
 
     low = model.add_parameter(f"{name}.low", lambda horizon: band(horizon)[0])
     high = model.add_parameter(f"{name}.high", lambda horizon: band(horizon)[1])
-    too_cold = model.add_variable(f"{name}.too_cold", _FURTHEST_C, size=1.0)
-    too_warm = model.add_variable(f"{name}.too_warm", _FURTHEST_C, size=1.0)
+    if mass.has_thermostat:
+        too_cold, too_warm = add_thermostat(model, mass, band)
+    else:
+        too_cold = model.add_variable(f"{name}.too_cold", _FURTHEST_C, size=1.0)
+        too_warm = model.add_variable(f"{name}.too_warm", _FURTHEST_C, size=1.0)
     part = model.parts[name] = ThermalMassPart(
         temperature,
         before,
