@@ -9,17 +9,21 @@ import pkgutil
 
 from mem_env.components.base import Component, LoweringContext
 from mem_env.components.registry import component_types, register
-from mem_env.core.fields import LimitKey, WrongKeyError
+from mem_env.core.fields import FileName, LimitKey, WrongKeyError
 from mem_env.core.names import DeviceName, FlowName, InputName, NodeName
+from mem_env.core.series_rules import SeriesRule, StepTimes
 
 __all__ = [
     "Component",
     "DeviceName",
+    "FileName",
     "FlowName",
     "InputName",
     "LimitKey",
     "LoweringContext",
     "NodeName",
+    "SeriesRule",
+    "StepTimes",
     "WrongKeyError",
     "component_types",
     "register",

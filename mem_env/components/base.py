@@ -3,14 +3,18 @@
 import importlib
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+from pathlib import Path
 from typing import Any, Self, SupportsIndex
 
 from pydantic import ConfigDict, Field
 
 from mem_env.core.fields import Signal, Table
 from mem_env.core.names import NodeName, references
+from mem_env.core.series_rules import DerivedSeries, SeriesRule
 from mem_env.primitives import Primitive
+from mem_env.timeseries.physical_units import Quantity
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,53 @@ class LoweringContext:
     """Gives the least and the greatest value of a series over the scenario's dates."""
     starts_empty: bool = False
     """Whether a store that is given no initial state starts with nothing to spare."""
+    zone: tzinfo = field(default=UTC, kw_only=True)
+    """The site's local time."""
+    currency: str = field(default="EUR", kw_only=True)
+    """That of all prices."""
+    folder: Path = field(default=Path(), kw_only=True)
+    """That of the scenario's file."""
+    derived_series: dict[str, DerivedSeries] = field(default_factory=dict, kw_only=True)
+    """What `add_series` has collected."""
+    paths: list[Path] = field(default_factory=list, kw_only=True)
+    """What `path` has given."""
+
+    def add_series(
+        self,
+        name: str,
+        rule: SeriesRule,
+        quantity: Quantity = "share",
+        *,
+        observed_leads_h: Sequence[float] | None = None,
+        forecast: Signal | None = None,
+        is_hidden: bool = False,
+    ) -> Signal:
+        """A series that follows `rule`, for a primitive's key. Equal ones are kept once.
+
+        Args:
+            name: `DEVICE.PART`. The ledger has it as `series.DEVICE.PART`.
+            rule: Gives its values.
+            quantity: `"power"`, `"energy"`, `"price"`, `"temperature"` or, for a plain number,
+                `"share"`.
+            observed_leads_h: Where the observation holds it. Left out: as for any series on
+                the same key.
+            forecast: Another derived series, which controllers see in its place. Left out, it is
+                known exactly.
+            is_hidden: Nothing is known of it in advance, even with `perfect_forecasts`.
+        """
+        leads = None if observed_leads_h is None else tuple(observed_leads_h)
+        source = forecast.series if forecast else None
+        series = DerivedSeries(rule, quantity, leads, source, is_hidden)
+        same = next((key for key, each in self.derived_series.items() if each == series), None)
+        if same is None and ("." not in name or name in self.derived_series):
+            raise ValueError(f"a derived series needs a name 'DEVICE.PART' of its own: {name!r}")
+        self.derived_series[same or name] = series
+        return Signal(series=same or name)
+
+    def path(self, file: str) -> Path:
+        """Where a `file` lies that a key names. Results' hashes then cover the primitives too."""
+        self.paths.append(self.folder / Path(file.replace("\\", "/")).expanduser())
+        return self.paths[-1]
 
     def range_of(self, key: float | Signal) -> tuple[float, float]:
         """The least and the greatest value of `key`, which is a number or a signal."""

@@ -1,6 +1,7 @@
 """The value types that scenario tables share."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, date, datetime, timedelta
@@ -13,6 +14,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     TypeAdapter,
     ValidationError,
     WithJsonSchema,
@@ -179,6 +181,14 @@ LimitKey = Annotated[NonNegative | _Series, _number_or_signal(Annotated[NonNegat
 PositiveLimitKey = Annotated[Positive | _Series, _number_or_signal(Annotated[Positive, _FINITE])]
 OpenLimitKey = Annotated[
     Annotated[NonNegative, Field(allow_inf_nan=True)] | _Series, _number_or_signal(NonNegative)
+]
+
+# A result's hash covers what a file holds, and not where it lies.
+FileName = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(lambda file: os.fspath(file) if isinstance(file, os.PathLike) else file),
+    PlainSerializer(lambda _: "", return_type=str, when_used="json"),
 ]
 
 _MINUTES = {"min": 1, "h": 60, "d": 1440}

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mem_env.core.fields import Signal, find_signals
+from mem_env.core.series_rules import DerivedSeries, StepTimes
 from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import MAX_STEPS, SPLITS, ScenarioFile
@@ -43,16 +44,21 @@ def open_named(file: ScenarioFile, folder: Path, name: str) -> OpenSeries:
     return open_series(source, folder, is_level=is_level, align_by_default=file.align_weekdays)
 
 
-def series_range(file: ScenarioFile, folder: Path, name: str) -> tuple[float, float]:
+def series_range(
+    file: ScenarioFile, folder: Path, derived: Mapping[str, DerivedSeries], name: str
+) -> tuple[float, float]:
     """The least and the greatest value of a series over the scenario's dates."""
-    if name not in file.series:
+    if name not in file.series and name not in derived:
         raise InputError(f"there is no series {name!r}. {suggest(name, file.series)}")
     first, last = file.episodes.span
     steps = min(-((first - last) // file.step), MAX_STEPS)
     # Whatever there is to warn of is said when the data is loaded.
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        series = open_named(file, folder, name)
-        values = series.on_grid(pd.Timestamp(first), pd.Timedelta(file.step), steps)
+        if name in derived:
+            values = derived[name].values(StepTimes(first, file.step, steps, file.zone))
+        else:
+            series = open_named(file, folder, name)
+            values = series.on_grid(pd.Timestamp(first), pd.Timedelta(file.step), steps)
     return float(values.min()), float(values.max())
 
 

@@ -26,14 +26,18 @@ _UNLIMITED_FACTOR = 2.0
 
 def lower_devices(
     file: ScenarioFile, devices: Mapping[str, Component], context: LoweringContext
-) -> tuple[dict[str, Primitive], list[Problem]]:
-    """The primitives by name, with each device's count applied and its limits' ranges found."""
+) -> tuple[dict[str, Primitive], set[str], list[Problem]]:
+    """The primitives by name, with each device's count applied and its limits' ranges found,
+    and the devices that read a file of their own."""
+    readers = set()
     primitives: dict[str, Primitive] = {}
     problems: list[Problem] = []
     for name, device in devices.items():
         place = f"devices.{name if name in file.devices else name.rpartition('_')[0]}"
         try:
+            context.paths.clear()
             parts = list(device.lower(name, context))
+            readers |= {name} if context.paths else set()
             found = list(_part_problems(name, parts, file, context))
             if not found:
                 primitives |= {p.name: _bound(p, file, context).times(device.count) for p in parts}
@@ -48,7 +52,7 @@ def lower_devices(
                 raise
             found = [("", f"{type(device).__name__}.lower failed: {type(error).__name__}: {error}")]
         problems += [(f"{place}.{key}".rstrip("."), cause) for key, cause in found]
-    return primitives, problems
+    return primitives, readers, problems
 
 
 def _part_problems(
@@ -68,7 +72,7 @@ def _part_problems(
             if "nodes" in mark.sections and other not in known:
                 yield key, f"there is no node {other!r}. {suggest(other, known)}"
         for key, signal in find_signals(part):
-            if signal.series not in file.series:
+            if signal.series not in file.series and signal.series not in context.derived_series:
                 advice = suggest(str(signal.series), file.series)
                 yield key, f"there is no series {signal.series!r}. {advice}"
 

@@ -13,6 +13,7 @@ from mem_env.components import LoweringContext
 from mem_env.core.actions import Actions
 from mem_env.core.fields import Signal, find_signals
 from mem_env.core.observations import ObservationEntry
+from mem_env.core.series_rules import DerivedSeries
 from mem_env.markets.headroom import ReserveRole, reserve_roles
 from mem_env.primitives import Converter, CostTerm, GridExchange, Primitive, Stock, Storage
 from mem_env.primitives.converter import whole_steps
@@ -53,6 +54,7 @@ class Scenario:
         network: The buses and lines, if there are any.
         step_h, steps_per_day, episode_steps, forecast_steps: The time grid.
         series_names: The series in use.
+        derived_series: Those that components derive from the calendar or their own files.
         forecasts: How each series that is not known exactly is forecast.
     """
 
@@ -78,6 +80,7 @@ class Scenario:
         self.episode_steps = file.episodes.length // file.step
         self.forecast_steps = file.forecast_horizon // file.step
         self.replacements: dict[str, Primitive] = {}
+        self.derived_series: dict[str, DerivedSeries] = {}
         self._lower()
         # A market goes when its grid does, as in an off-grid variant.
         market = file.market if file.market and file.market.grid in self.devices else None
@@ -88,7 +91,10 @@ class Scenario:
         self.demand_response = self.market.demand_response if self.market else None
         self.market_zone = self.zone_of(self.metered_grid.node) if self.market else None
         self.published_series = self.metered_grid.price.series if self.day_ahead else None
-        use = SeriesUse(file, self.primitives, self.market, self.published_series)
+        use = SeriesUse(
+            file, self.primitives, self.market, self.published_series, self.derived_series
+        )
+        self._refuse(list(use.problems))
         self.series_names = use.names
         self.hidden_series = use.hidden
         self.physical_series = use.physical
@@ -103,9 +109,18 @@ class Scenario:
         nodes, self.devices = expand_groups(file)
         self._refuse([] if self.devices else [("devices", "there is none. Add a load, at least")])
         carriers = {name: node.carrier for name, node in nodes.items()}
-        ranges = cache(partial(series_range, file, self.folder))
-        context = LoweringContext(self.step_h, carriers, ranges, file.starts_empty)
-        primitives, problems = lower_devices(file, self.devices, context)
+        ranges = cache(partial(series_range, file, self.folder, self.derived_series))
+        context = LoweringContext(
+            self.step_h,
+            carriers,
+            ranges,
+            file.starts_empty,
+            zone=file.zone,
+            currency=file.currency,
+            folder=self.folder,
+            derived_series=self.derived_series,
+        )
+        primitives, self._file_readers, problems = lower_devices(file, self.devices, context)
         self._refuse(problems)
         problems += primitive_problems(file, primitives, carriers)
         used = {port.node for each in primitives.values() for port in each.ports()}
@@ -129,7 +144,9 @@ class Scenario:
         own = [
             [type(each).__name__, each.model_dump(mode="json", exclude_defaults=True)]
             for each in self.primitives.values()
-            if each.name in self.replacements or not self.devices[each.device].is_built_in
+            if each.name in self.replacements
+            or each.device in self._file_readers
+            or not self.devices[each.device].is_built_in
         ]
         return [self._keys, self.series_names, *own]
 

@@ -192,7 +192,8 @@ def _forecast_warnings(scenario: Scenario) -> Iterator[Problem]:
     prices = {grid.price.series for grid in scenario.primitives_of(GridExchange).values()}
     for name in scenario.series_names:
         matters = name in scenario.physical_series or name in prices
-        if matters and name not in scenario.forecasts and name not in scenario.file.forecasts:
+        is_stated = name in scenario.forecasts or name in scenario.file.forecasts
+        if matters and not is_stated and name not in scenario.derived_series:
             yield (
                 f"series.{name}",
                 "is known exactly in advance, which flatters planners. Give it an error under "

@@ -46,7 +46,9 @@ def reference_problems(
         yield from names.check(f"forecasts.{name}.series", model.series, "series")
     horizon_h = file.forecast_horizon.total_seconds() / 3600
     for name, leads in file.observed_leads_h.items():
-        yield from names.check(f"observed_leads_h.{name}", name, "series")
+        # A name with a dot is that of a derived series, which only lowering brings.
+        if "." not in name:
+            yield from names.check(f"observed_leads_h.{name}", name, "series")
         if max(leads, default=0) > horizon_h - file.step.total_seconds() / 3600:
             yield f"observed_leads_h.{name}", "reaches past forecast_horizon. Raise that"
     if EVENT_SERIES in file.series:

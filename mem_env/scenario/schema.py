@@ -1,6 +1,6 @@
 """The tables of a scenario file, format 1."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone, tzinfo
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -27,6 +27,7 @@ from mem_env.primitives.converter import Fuel
 from mem_env.scenario.forecast_model import Forecast
 from mem_env.scenario.objective import Objective
 from mem_env.scenario.versions import DEFAULTS, LATEST
+from mem_env.timeseries.read_settings import parse_zone
 from mem_env.timeseries.series_source import SeriesSource
 
 FORMAT = 1
@@ -155,7 +156,11 @@ class ScenarioFile(Table):
     currency: str = "EUR"
     """Currency of all prices and costs."""
     utc_offset_h: float = Field(default=0.0, ge=-12, le=14)
-    """Standard time, which sets market days, gates and daily limits."""
+    """Standard time, which sets market days, gates and daily limits. Left out: that of
+    `timezone`, or else UTC."""
+    timezone: str | None = None
+    """Local time with daylight saving, such as `"America/Los_Angeles"`, which tariffs and weekly
+    patterns follow. Left out: standard time all year."""
     bids: Literal["baseline", "agent"] = "baseline"
     """With `agent` the action gains offsets from the baseline nomination and reserve offer."""
     reward_scale: Positive | None = None
@@ -250,6 +255,29 @@ class ScenarioFile(Table):
     def _as_code(cls, currency: str) -> str:
         code = {"€": "EUR", "£": "GBP"}.get(currency, currency)
         return code.upper() if len(code) == 3 else code
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @property
+    def zone(self) -> tzinfo:
+        """The site's local time."""
+        if self.timezone is None:
+            return timezone(timedelta(hours=self.utc_offset_h))
+        return parse_zone(self.timezone)
+
+    @model_validator(mode="after")
+    def _with_standard_time(self) -> Self:
+        if self.timezone is None or "utc_offset_h" in self.model_fields_set:
+            return self
+        # One of the two lies in winter, on either side of the equator.
+        days = (datetime(self.episodes.span[0].year, month, 1) for month in (1, 7))
+        offset = min(self.zone.utcoffset(day) or timedelta(0) for day in days)
+        return self.model_copy(update={"utc_offset_h": offset / timedelta(hours=1)})
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mem_env.core.fields import find_signals
+from mem_env.core.series_rules import DerivedSeries
+from mem_env.errors import suggest
 from mem_env.markets import Market
 from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.primitives import Primitive
@@ -20,12 +22,13 @@ class SeriesUse:
     """Read from the primitives, so that it holds whatever a component calls its keys.
 
     Attributes:
-        names: The series in use, in the order of the file, and then those derived from them.
+        names: The series in use, in the order of the file, and then the derived ones.
         hidden: Those of which nothing is known in advance.
         physical: Those that change flows, as opposed to what they cost.
         forecasts: How each series that is not known exactly is forecast.
         observed_leads_h: The leads at which the observation holds each series' forecast.
         nomination_leads_h: Those at which it holds the nomination.
+        problems: Names of derived series that the file gets wrong.
     """
 
     def __init__(
@@ -34,20 +37,33 @@ class SeriesUse:
         primitives: Mapping[str, Primitive],
         market: Market | None,
         published: str | None,
+        derived: Mapping[str, DerivedSeries],
     ) -> None:
         signals = find_signals({"primitives": primitives, "market": market})
         self._uses = [(key.split("."), str(signal.series)) for key, signal in signals]
         shown = self._used_other_than(*_HIDDEN_KEYS)
+        shown -= {name for name, series in derived.items() if series.is_hidden}
         self.hidden = self._used_other_than() - shown
         self.physical = self._used_other_than(*_PRICE_KEYS, *_UNOBSERVED_KEYS)
-        self.forecasts = {} if file.perfect_forecasts else _forecasts(file, shown, published)
+        self.forecasts = (
+            {} if file.perfect_forecasts else _forecasts(file, shown, published, derived)
+        )
         sources = {model.series for model in self.forecasts.values()}
         used = shown | self.hidden | sources
         has_events = bool(market and market.demand_response)
-        self.names = [name for name in file.series if name in used] + [EVENT_SERIES] * has_events
+        self.names = [name for name in (*file.series, *derived) if name in used]
+        self.names += [EVENT_SERIES] * has_events
+        self.problems = [
+            (f"observed_leads_h.{name}", f"there is no series {name!r}. {suggest(name, derived)}")
+            for name in file.observed_leads_h
+            if "." in name and name not in derived
+        ]
         usual = default_leads(file.observation, market)
         self.nomination_leads_h = list(usual.nomination)
         leads = self._leads(usual, published) | {EVENT_SERIES: usual.event} | file.observed_leads_h
+        for name, series in derived.items():
+            if series.observed_leads_h is not None and name not in file.observed_leads_h:
+                leads[name] = series.observed_leads_h
         observed = [name for name in self.names if name in leads and name not in self.hidden]
         self.observed_leads_h = {name: list(leads[name]) for name in observed}
 
@@ -69,13 +85,18 @@ class SeriesUse:
         return leads
 
 
-def _forecasts(file: ScenarioFile, shown: set[str], published: str | None) -> dict[str, Forecast]:
+def _forecasts(
+    file: ScenarioFile, shown: set[str], published: str | None, derived: Mapping[str, DerivedSeries]
+) -> dict[str, Forecast]:
     models = {
         name: model.uncapped() if file.forecast_errors == "logarithmic" else model
         for name, model in file.forecasts.items()
         if name in shown and (model.is_noisy or model.series or model.persistence)
     }
-    if published:
+    for name, series in derived.items():
+        if name in shown and series.forecast:
+            models[name] = Forecast(series=series.forecast)
+    if published and published not in derived:
         # Without an error model, an unpublished price would be known exactly.
         models.setdefault(published, Forecast(persistence=True))
     return models

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from mem_env.core.series_rules import StepTimes
 from mem_env.errors import InputError, suggest
-from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
@@ -40,7 +40,7 @@ class Timeline:
     """`values` has a row per step and a column per series.
 
     It runs from some history before the first episode to a forecast horizon after the last.
-    Past the end of the data the last day repeats.
+    Past the end of the data the last day repeats, while derived series follow their rules.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -66,6 +66,7 @@ class Timeline:
             repeated = np.resize(real[-day:], rows - self.first_real_row - count)
             self.values[:, column] = np.r_[[real[0]] * self.first_real_row, real, repeated]
         quantities: list[str] = [series.quantity for series in opened.values()]
+        quantities += self._derive()
         if scenario.demand_response:
             price = scenario.metered_grid.price
             if price.series:
@@ -84,7 +85,7 @@ class Timeline:
             cause = f"they span more than the limit of {MAX_STEPS:,} steps. Shorten the ranges"
             raise refuse(scenario.source, [("episodes", cause)])
         for name in scenario.series_names:
-            if name == EVENT_SERIES:
+            if name not in scenario.file.series:
                 continue
             try:
                 opened[name] = open_named(scenario.file, scenario.folder, name)
@@ -93,6 +94,21 @@ class Timeline:
             except InputError as error:
                 problems.append((f"series.{name}", str(error)))
         return opened, spans, problems
+
+    def _derive(self) -> list[str]:
+        """Fill in the series that components derive. Returns their quantities."""
+        scenario = self.scenario
+        times = StepTimes(self.start, scenario.step, len(self.values), scenario.file.zone)
+        quantities: list[str] = []
+        for column, name in enumerate(scenario.series_names):
+            if series := scenario.derived_series.get(name):
+                try:
+                    self.values[:, column] = series.values(times)
+                except InputError as error:
+                    key = f"devices.{scenario.name_in_file(name.partition('.')[0])}"
+                    raise refuse(scenario.source, [(key, str(error))]) from None
+                quantities.append(series.quantity)
+        return quantities
 
     def _measure(self, quantities: list[str]) -> None:
         """Scales come from the training data alone, so that they tell nothing of the test data."""

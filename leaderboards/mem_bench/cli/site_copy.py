@@ -48,7 +48,7 @@ def copy_scenario(scenario: Scenario, folder: Path) -> Path:
     if taken := [name for name in [*texts, *copies] if (folder / name).exists()]:
         raise InputError(f"{folder}: already holds {', '.join(taken)}. Choose another folder.")
     if missing := [str(path) for path in copies.values() if not path.is_file()]:
-        raise InputError(f"{source}: series: there is no file {', '.join(missing)}.")
+        raise InputError(f"{source}: there is no file {', '.join(missing)}.")
     folder.mkdir(parents=True, exist_ok=True)
     for name, path in copies.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -86,13 +86,20 @@ def _credits() -> Iterator[Path]:
     ][:1]
 
 
+def _naming_files(value: Any) -> Iterator[Any]:
+    """The tables at any depth that have the key `file`."""
+    if isinstance(value, dict) and isinstance(value.get("file"), str | list):
+        yield value
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _naming_files(inner)
+
+
 def _point_at_copies(document: Any, origin: Path) -> dict[str, Path]:
     """The original of each copy. A pattern becomes the list of the files that it matches."""
     names: dict[Path, str] = {}
     for tables in [document, *document.get("variants", {}).values()]:
-        for entry in tables.get("series", {}).values():
-            if "file" not in entry:
-                continue
+        for entry in _naming_files([tables.get("series"), tables.get("devices")]):
             is_list = isinstance(entry["file"], list)
             paths: list[Path] = []
             for written in entry["file"] if is_list else [entry["file"]]:
