@@ -18,6 +18,9 @@ class Controller(ABC):
     """Steps of this episode in which a solve failed and something simpler acted."""
     fallback_causes: Sequence[str] = ()
     """Why, in plain words."""
+    sees: str = "view"
+    """With "observation", the benchmark's view holds only `observation`, `observation_scaling` and
+    `scenario`. It is read after `reset`, and results record it."""
 
     def reset(self, scenario: Scenario) -> None:
         """Called before each episode, with its `scenario`."""

@@ -64,11 +64,11 @@ def check_render_mode(mode: str | None) -> None:
 
 
 class EpisodeRunner:
-    def __init__(self, site: Site, split: str | None, num_envs: int) -> None:
+    def __init__(self, site: Site, split: str | None, num_envs: int, seed: int = 0) -> None:
         self.site = site
         timeline = site.timeline
         self.split = split or timeline.default_split
-        self.episodes = timeline.episodes(self.split)
+        self.episodes = timeline.episodes(self.split, seed)
         self._rows = [timeline.row(episode.start) for episode in self.episodes]
         self.simulator = Simulator(
             site.scenario, site.layout, site.plant, timeline.values, num_envs

@@ -18,7 +18,9 @@ from mem_env.envs.episodes import (
     open_site,
 )
 from mem_env.envs.view import View
+from mem_env.errors import InputError
 from mem_env.simulation.entry import STEP
+from mem_env.simulation.site import Site
 
 Vector = NDArray[np.float32]
 _SHORTCUTS = ("_run", "_arguments", "_action", "_observation")
@@ -69,6 +71,8 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         self.observation_space = runner.observation_space
         self.reward_scale = site.reward_scale
         self.render_mode = render_mode
+        self.made_from: tuple[Any, Any, Any] = scenario, variant, overrides
+        self._only_episode: int | None = None
         self._with_ledger = ledger
         self._steps_left = 0
         self._started = False
@@ -105,12 +109,26 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         self.scenario = self._runner.site.scenario
         self._take_shortcuts()
 
+    def play_only(self, site: Site, split: str, episode: int, seed: int) -> None:
+        """Make every reset start this fixed episode, to score it under any wrappers."""
+        names = (site.scenario.actions.names, site.scenario.observation_names)
+        if names != (self.actions.names, self.scenario.observation_names):
+            raise InputError("The changes to the scenario alter the spaces of the environment.")
+        self._runner = EpisodeRunner(site, split, 1, seed)
+        self._only_episode = episode
+        self.scenario = site.scenario
+        self.split = split
+        self.episodes = self._runner.episodes
+        self._take_shortcuts()
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         """Start an episode that is drawn with `seed`, or the fixed one in `options["episode"]`."""
         super().reset(seed=seed)
-        self._runner.start([0], [self.np_random], (options or {}).get("episode"))
+        asked = (options or {}).get("episode")
+        episode = asked if self._only_episode is None else self._only_episode
+        self._runner.start([0], [self.np_random], episode)
         self._steps_left = self.scenario.episode_steps
         self._started = True
         return self._observation.copy(), {}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from mem_env.components import LoweringContext
 from mem_env.core.actions import Actions
@@ -242,6 +242,11 @@ class Scenario:
         """Those whose credit for holding more than at the start is taken back in the last step."""
         stocks = () if self.file.end_credit else (each.stock() for each in self.primitives.values())
         return [stock for stock in stocks if stock and stock.value]
+
+    @property
+    def track(self) -> Literal["operation", "market"]:
+        """`"market"` if the action holds bids. Otherwise they are fixed, or there is no market."""
+        return "market" if self.day_ahead and self.bids == "agent" else "operation"
 
     @property
     def metered_grid(self) -> GridExchange:

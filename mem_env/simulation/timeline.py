@@ -159,14 +159,18 @@ class Timeline:
             raise refuse(scenario.source, [(f"episodes.{split}", cause)])
         return starts
 
-    def episodes(self, split: str) -> list[Episode]:
-        """The split's fixed episodes, ordered so that the first few already span its dates."""
+    def episodes(self, split: str, seed: int = 0) -> list[Episode]:
+        """The split's fixed episodes, ordered so that the first few already span its dates.
+
+        Another `seed` keeps the dates, and draws other forecast errors, calls and outages.
+        """
         starts = self.starts(split)
         bits = len(starts).bit_length()
         halvings = (int(f"{index:0{bits}b}"[::-1], 2) for index in range(2**bits))
         order = dict.fromkeys(len(starts) * share >> bits for share in halvings)
-        return [Episode(starts[index], _key_of(starts[index])) for index in order]
+        return [Episode(starts[index], _key_of(starts[index], seed)) for index in order]
 
 
-def _key_of(start: datetime) -> int:
-    return int.from_bytes(hashlib.sha256(start.isoformat().encode()).digest()[:8]) >> 1
+def _key_of(start: datetime, seed: int) -> int:
+    text = start.isoformat() + (f" with seed {seed}" if seed else "")
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1

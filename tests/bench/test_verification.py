@@ -118,6 +118,6 @@ def test_a_moved_scenario_can_be_named(cli, fails):
 
 
 def test_another_format_is_refused(edit_json, fails):
-    assert Folder(Path("out")).read_manifest().format == 1
-    edit_json("out/run.json", lambda run: run.update(format=2, novelty=1))
-    assert fails("has format 2")
+    assert Folder(Path("out")).read_manifest().format == 2
+    edit_json("out/run.json", lambda run: run.update(format=3, novelty=1))
+    assert fails("has format 3")

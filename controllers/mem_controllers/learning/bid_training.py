@@ -53,7 +53,8 @@ def market_cost(
         shortfall = (offered - called - headroom).relu()
         cost = cost - payment.relu() * (offered - shortfall - undelivered)
         cost = cost + reserve.shortfall_cost * shortfall + reserve.undelivered_cost * undelivered
-    imbalance = scenario.day_ahead.imbalance_margin * (price * deviation).abs()
+    margin = scenario.day_ahead.imbalance_margin * scenario.objective.imbalance_factor
+    imbalance = margin * (price * deviation).abs()
     return (cost + imbalance).sum(-1) * scenario.step_h
 
 

@@ -1,5 +1,6 @@
 """Learned day-ahead bids. One network reads each hour of tomorrow in turn."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -20,26 +21,59 @@ def stored_entries(scenario: Scenario) -> list[int]:
     return [i for i, name in enumerate(names) if name.endswith((".energy_kwh", ".temperature_c"))]
 
 
-def bid_inputs(view: View) -> Array:
-    """At the gate, indexed by hour of tomorrow and input, after the environment in a batch.
+def is_at_gate(view: View) -> Any:
+    return view.observation[..., view.scenario.observation_names.index("market.at_gate")] > 0
 
-    Saved policies rely on these inputs and their order, so a change needs a new policy format.
-    """
+
+def _hourly_from_view(view: View) -> tuple[Any, dict[str, Any]]:
+    """The nominations and each series, as means for each hour ahead."""
     scenario = view.scenario
-    per_hour = view.scenario.steps_in(1)
-    assert scenario.day_ahead is not None
-    hours = np.arange(HOURS) + HOURS - scenario.day_ahead.gate_hour
+    per_hour = scenario.steps_in(1)
 
     def hourly(values: Any) -> Any:
         whole = values[..., : scenario.forecast_steps // per_hour * per_hour]
         return whole.reshape(*whole.shape[:-1], -1, per_hour).mean(axis=-1)
 
-    price = hourly(view.expected(scenario.metered_grid.price))
+    return hourly(view.nominated_kw), {name: hourly(x) for name, x in view.forecast.items()}
+
+
+def _hourly_from_observation(view: View) -> tuple[Any, dict[str, Any]]:
+    """The same, on straight lines between the leads that are observed."""
+    centres, scales = view.observation_scaling
+    values = centres + scales * view.observation
+    entries: dict[str, dict[float, int]] = defaultdict(dict)
+    for index, name in enumerate(view.scenario.observation_names):
+        quantity, is_ahead, lead = name.rpartition("+")
+        if is_ahead and name.startswith(("forecast.", "market.")):
+            entries[quantity.removeprefix("forecast.")][float(lead.removesuffix("h"))] = index
+
+    def hourly(places: dict[float, int]) -> Any:
+        leads = sorted(places)
+        weights = [np.interp(np.arange(2 * HOURS), leads, each) for each in np.eye(len(leads))]
+        return values[..., [places[lead] for lead in leads]] @ np.array(weights)
+
+    series = {name: hourly(places) for name, places in entries.items()}
+    return series.pop("market.nominated_kw"), series
+
+
+def bid_inputs(view: View) -> Array:
+    """At the gate, indexed by hour of tomorrow and input, after the environment in a batch.
+
+    With the full observation it reads nothing else. Saved policies rely on these inputs and their
+    order, so a change needs a new policy format.
+    """
+    scenario = view.scenario
+    assert scenario.day_ahead is not None
+    hours = np.arange(HOURS) + HOURS - scenario.day_ahead.gate_hour
+    is_full = scenario.file.observation == "full"
+    nominated, known = (_hourly_from_observation if is_full else _hourly_from_view)(view)
+    signal = scenario.metered_grid.price
+    price = signal.scale * known.get(str(signal.series), np.ones_like(nominated))
     around = np.clip(hours + _PRICE_OFFSETS_H[:, None], 0, price.shape[-1] - 1)
-    series = [hourly(view.forecast[name])[..., hours] for name in scenario.observed_leads_h]
+    series = [known[name][..., hours] for name in scenario.observed_leads_h if name in known]
     angle = 2 * np.pi * np.arange(HOURS) / HOURS
     inputs = [
-        hourly(view.nominated_kw)[..., hours],
+        nominated[..., hours],
         *series,
         *(each.mean(axis=-1, keepdims=True) for each in series),
         *(price[..., others] - price[..., hours] for others in around),
@@ -68,7 +102,13 @@ def bids_from(bidder: Perceptron, outputs: Any, baseline_kw: Any) -> tuple[Any, 
 
 def bid_action(bidder: Perceptron, view: View, inputs: Array) -> Array:
     """The last entries of the action, which are the bids."""
-    bids = view.bids(*bids_from(bidder, bidder(inputs), inputs[..., BASELINE]))
+    scenario = view.scenario
+    offsets, offer = bids_from(bidder, bidder(inputs), 0.0)
+    names = scenario.actions.names[scenario.actions.setpoint_count :]
+    periods = len(names) - bool(scenario.reserve)
+    values = list(np.moveaxis(offsets, -1, 0).repeat(periods // HOURS, axis=0))
+    if scenario.reserve:
+        values.append(offer - scenario.reserve.default_kw)
+    action = scenario.actions.from_setpoints(dict(zip(names, values, strict=True)))
     # Away from the gate no baseline stands, and the environment reads no bids.
-    action = view.scenario.actions.from_setpoints(bids)[..., -len(bids) :]
-    return np.nan_to_num(action)
+    return np.nan_to_num(action[..., -len(names) :])

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.base import Controller
-from mem_controllers.learning.bidding import bid_action, bid_inputs
+from mem_controllers.learning.bidding import bid_action, bid_inputs, is_at_gate
 from mem_controllers.learning.fitting import (
+    action_ranges,
     check_fit,
     comfort_range,
     interface_of,
+    is_same_site,
     rewire,
 )
 from mem_controllers.learning.network import Array
@@ -29,6 +31,9 @@ class PolicyController(Controller):
         self.source = source
         self.by_name = by_name
 
+    def trained_track(self, scenario: Scenario) -> str | None:
+        return self.policy.record.track
+
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
         self._rewired: Policy | None = None
@@ -41,6 +46,11 @@ class PolicyController(Controller):
         names = scenario.actions.names[: self._count]
         self._unknown = [index for index, name in enumerate(names) if name not in trained.actions]
         self._heuristic = Heuristic() if self._corrects or self._unknown else None
+        fits = is_same_site(trained, scenario.observation_names, action_ranges(scenario))
+        # Without a bidder that fits, it bids by playing tomorrow through.
+        simulates = scenario.track == "market" and not (self.policy.bidder and fits)
+        needs_view = self._heuristic or simulates or scenario.file.observation != "full"
+        self.sees = "view" if needs_view else "observation"
         self.fitted_to = scenario
 
     def act(self, view: View) -> Array:
@@ -50,8 +60,9 @@ class PolicyController(Controller):
         policy = self._rewired
         heuristic = self._heuristic
         proposal = heuristic.operate(view) if heuristic else None
-        action = self._decide(policy, view.observation, proposal, view.steps_left)
-        if action.shape[-1] == self._count or not np.any(view.at_gate):
+        steps_left = view.steps_left if self.sees == "view" else np.inf
+        action = self._decide(policy, view.observation, proposal, steps_left)
+        if action.shape[-1] == self._count or not np.any(is_at_gate(view)):
             return action
         if policy.bidder:
             action[..., self._count :] = bid_action(policy.bidder, view, bid_inputs(view))

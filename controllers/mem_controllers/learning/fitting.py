@@ -1,7 +1,7 @@
 """Whether a policy fits a scenario, and carrying it over where it nearly does."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +27,7 @@ def interface_of(view: View) -> Interface:
         step_h=scenario.step_h,
         observations=dict(zip(scenario.observation_names, scaling, strict=True)),
         actions=action_ranges(scenario),
+        version=scenario.version,
     )
 
 
@@ -51,8 +52,19 @@ def _name_differences(kind: str, trained: Collection[str], given: Collection[str
     ]
 
 
+def check_version(trained: Interface, scenario: Scenario, source: str) -> None:
+    if trained.version != scenario.version:
+        raise InputError(
+            f"{source} was trained on version {trained.version} of the environment, but "
+            f"{scenario.name} is version {scenario.version}, with other observations and dynamics. "
+            f"Run it on {trained.scenario}, or train one for {scenario.name} with mem-bench train."
+        )
+
+
 def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool) -> None:
-    """Refuse another step length, and unless `by_name`, other actions or observations."""
+    """Refuse another step length, and unless `by_name`, another version or other entries."""
+    if not by_name:
+        check_version(trained, scenario, source)
     actions = action_ranges(scenario)
     differences = []
     if trained.step_h != scenario.step_h:
@@ -87,12 +99,14 @@ def _take(array: np.ndarray, old: list[str], new: list[str], default: float) -> 
     return padded[[old.index(name) if name in old else -1 for name in new]]
 
 
-def _is_same_site(trained: Interface, given: Interface) -> bool:
+def is_same_site(
+    trained: Interface, observations: Collection[str], actions: Mapping[str, tuple[float, float]]
+) -> bool:
     """Bids are in kW, so they hold only for the devices that they were learned on."""
     return (
-        list(trained.observations) == list(given.observations)
-        and list(trained.actions) == list(given.actions)
-        and np.allclose(list(trained.actions.values()), list(given.actions.values()))
+        list(trained.observations) == list(observations)
+        and list(trained.actions) == list(actions)
+        and np.allclose(list(trained.actions.values()), list(actions.values()))
     )
 
 
@@ -128,7 +142,7 @@ def rewire(policy: Policy, given: Interface) -> Policy:
     return replace(
         policy.with_record(interface=given),
         actor=Perceptron(mean, spread, layers),
-        bidder=policy.bidder if _is_same_site(trained, given) else None,
+        bidder=policy.bidder if is_same_site(trained, given.observations, given.actions) else None,
         residual_scale=_take(policy.residual_scale, old_actions, new_actions, 0),
         switches=np.array([new_actions.index(name) for name in kept], np.int64),
         lowest_on=_take(policy.lowest_on, switched, kept, 0),

@@ -37,7 +37,7 @@ Example = tuple[Array, Array]
 def _examples(teacher: MPC, view: View, plan_h: float) -> list[Example]:
     """Observations and actions along one plan, as if the forecasts came true."""
     scenario = view.scenario
-    # The end of the episode is not observed, so it must not show in the examples.
+    # The student does not read the time left, so the end must not show in the examples.
     try:
         plan = teacher.plan(replace(view, steps_left=scenario.forecast_steps))
     except SolveError:
@@ -165,6 +165,7 @@ def train(run: Run, settings: ImitationSettings) -> None:
         observations, actions = map(np.array, zip(*examples, strict=True))
         student = student or untrained_policy(
             env.view(),
+            run.site.scenario.track,
             observations,
             actions,
             1,

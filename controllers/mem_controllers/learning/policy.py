@@ -15,10 +15,13 @@ from mem_controllers.learning.network import Array, Perceptron
 from mem_env.errors import InputError
 
 FORMAT = 1
-COMMITMENTS = ("market.", "reserve.next_offer_kw")
+COMMITMENTS = ("market.", "reserve.next_offer_kw", "reserve.today_kw", "reserve.tomorrow_kw")
 """How the names of the observations start that show what was bid."""
 ENDING = "ending"
-"""The input that rises from 0 to 1 through the last day, since the MPC knows the end too."""
+"""The input that rises from 0 to 1 through the last day, since the MPC knows the end too.
+It stays 0 where the observation holds the time left."""
+TIME_LEFT = (ENDING, "clock.last_")
+"""How the names of the inputs start that show the end coming."""
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 # Each attribute, and its key in the file.
 _VECTORS = {"residual_scale": "reach", "switches": "switches", "lowest_on": "lowest_on"}
@@ -37,6 +40,13 @@ class Interface(BaseModel, frozen=True):
     """Centre and scale of each entry, in order."""
     actions: dict[str, tuple[float, float]]
     """Lowest and highest set-point of each entry, in order. Bids are not among them."""
+    version: int = 0
+    """Of the environment."""
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the observation holds all that a policy reads, so that it needs no view."""
+        return "clock.last_day_h" in self.observations
 
 
 class PolicyRecord(BaseModel, frozen=True, populate_by_name=True):
@@ -57,6 +67,8 @@ class PolicyRecord(BaseModel, frozen=True, populate_by_name=True):
     keeps_comfort: bool = False
     """Whether the outputs for buildings are shares of what keeps their comfort band."""
     comfort_margin_c: float = 0.015
+    track: Literal["operation", "market"] | None = None
+    """The one that it was trained for."""
     command: str = ""
     seed: int = 0
     steps: int = 0
@@ -127,7 +139,11 @@ class Policy:
         arrays |= self.actor.arrays("actor_")
         arrays |= self.bidder.arrays("bidder_") if self.bidder else {}
         partial = path.with_suffix(".partial.npz")
-        np.savez_compressed(partial, record=self.record.model_dump_json(by_alias=True), **arrays)
+        # What the first release did not know is written only where it says something.
+        unsaid: Any = {"track": not self.record.track}
+        unsaid["interface"] = {"version": not self.record.interface.version}
+        record = self.record.model_dump_json(by_alias=True, exclude=unsaid)
+        np.savez_compressed(partial, record=record, **arrays)
         partial.replace(path)
 
     @classmethod
@@ -180,6 +196,7 @@ def inputs(
 ) -> Array:
     """What the actor reads, before its scaling."""
     ending = np.zeros((*observation.shape[:-1], 1), np.float32)
-    ending[..., 0] = np.maximum(1 - steps_left * (record.interface.step_h / 24), 0)
+    if not record.interface.is_full:
+        ending[..., 0] = np.maximum(1 - steps_left * (record.interface.step_h / 24), 0)
     parts = [observation, ending] if proposal is None else [observation, proposal, ending]
     return np.concatenate(parts, -1)

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model as a controller, played as it was trained or else refused."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from mem_env.training import ComfortRange
 
 _OBSERVATION_LIMIT = 10
 _USE_A_FUNCTION = (
-    "Give mem_bench.evaluate a function that turns the flat observation into a continuous action."
+    "In place of the scenario, give a function that builds the environment with its wrappers."
 )
 
 
@@ -32,7 +33,23 @@ class SB3Controller(Controller):
     nominates: bool = False
     keeps_comfort: bool = False
 
-    def __post_init__(self) -> None:
+    @property
+    def sees(self) -> str:  # type: ignore[override]
+        return "view" if self.base or self.nominates else "observation"
+
+    def trained_track(self, scenario: Scenario) -> str:
+        """It bids if it has more outputs than `scenario` has set-points, or is told to."""
+        outputs = math.prod(self.model.action_space.shape or ())
+        bids = self.nominates or outputs > scenario.actions.setpoint_count
+        return "market" if bids else "operation"
+
+    def predict(self, inputs: Any, memory: Any) -> tuple[Any, Any]:
+        """The model's own output, and a recurrent model's memory after it."""
+        if self.statistics:
+            inputs = self.statistics.normalize_obs(inputs)
+        return self.model.predict(inputs, memory, np.array([memory is None]), deterministic=True)
+
+    def _check_spaces(self) -> None:
         actions = self.model.action_space
         spaces = self.model.observation_space, actions
         if not all(isinstance(space, Box) and len(space.shape) == 1 for space in spaces):
@@ -47,6 +64,7 @@ class SB3Controller(Controller):
         super().reset(scenario)
         self._comfort: ComfortRange | None = None
         self._memory: Any = None
+        self._check_spaces()
         (self._outputs,) = self.model.action_space.shape
         self._check_fit(scenario)
         if self.base:
@@ -63,12 +81,12 @@ class SB3Controller(Controller):
         observed = own + self._outputs * bool(self.base)
         settable = scenario.actions.setpoint_count
         if inputs != observed or self._outputs not in (settable, len(scenario.actions)):
-            advice = " If it corrects a controller, add @corrects=NAME."
+            advice = " Was it trained on another version, or behind wrappers?"
+            if inputs == observed + self._outputs:
+                advice = " If it corrects a controller, add @corrects=NAME."
             raise InputError(
                 f"{self.source}: takes {inputs} observations and gives {self._outputs} "
-                f"actions, but {scenario.name} has {observed} and {settable}."
-                + advice
-                * (inputs == observed + self._outputs)
+                f"actions, but {scenario.name} has {observed} and {settable}.{advice}"
             )
         if (np.r_[-space.low[:own], space.high[:own]] != _OBSERVATION_LIMIT).any():
             cause = (
@@ -101,10 +119,7 @@ class SB3Controller(Controller):
             inputs = np.concatenate([inputs, action[: self._outputs]])
             self.fallbacks = getattr(self.base, "fallbacks", 0)
             self.fallback_causes = getattr(self.base, "fallback_causes", ())
-        if self.statistics:
-            inputs = self.statistics.normalize_obs(inputs)
-        starts = np.array([memory is None])
-        output, memory = self.model.predict(inputs, memory, starts, deterministic=True)
+        output, memory = self.predict(inputs, memory)
         space = self.model.action_space
         output = (output - (space.high + space.low) / 2) * (2 / (space.high - space.low))
         action[: self._outputs] += output * (self.scale if self.base else 1.0)

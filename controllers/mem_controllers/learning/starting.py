@@ -9,7 +9,7 @@ from mem_controllers.learning.bidding import bid_inputs, untrained_bidder
 from mem_controllers.learning.controller import PolicyController
 from mem_controllers.learning.fitting import interface_of, rewire
 from mem_controllers.learning.network import Array
-from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, PolicyRecord
+from mem_controllers.learning.policy import COMMITMENTS, TIME_LEFT, Policy, PolicyRecord
 from mem_controllers.learning.run import Run, play
 from mem_controllers.learning.saved import load_model
 from mem_controllers.learning.settings import PPOSettings, SACSettings
@@ -59,8 +59,8 @@ def _ready_to_explore(imitation: Policy, noise: float) -> Policy:
 
 
 def _reading(policy: Policy, prefixes: tuple[str, ...]) -> Policy:
-    """The same actions, with these inputs read, at first to no effect."""
-    unread = policy.entries(prefixes)
+    """The same actions, with these inputs read. Any that were not have at first no effect."""
+    unread = [index for index in policy.entries(prefixes) if np.isinf(policy.actor.spread[index])]
     spread = policy.actor.spread.copy()
     layers = [(weights.copy(), biases) for weights, biases in policy.actor.layers]
     spread[unread] = LEAST_SPREAD
@@ -77,6 +77,7 @@ def starting_policy(run: Run, settings: PPOSettings | SACSettings) -> Policy:
         advice = suggest(init_from, _STARTS)
         raise InputError(f"init_from: there is no file {init_from!r}. {advice}")
     site = without_commitments(run.site)
+    track = run.site.scenario.track
     envs = MicrogridVectorEnv(site, num_envs=_SAMPLE_EPISODES, split="train")
     observations = []
     actions = []
@@ -85,13 +86,14 @@ def starting_policy(run: Run, settings: PPOSettings | SACSettings) -> Policy:
     for observation, action, _ in play(envs, Heuristic(), seed=run.seed):
         observations.append(observation)
         actions.append(action)
-        if (view := envs.view()).at_gate.any():
+        if (view := envs.view()).at_gate.any() and track == "market":
             at_gates.append(bid_inputs(view)[view.at_gate])
             until_its_end = 2 * site.scenario.steps_per_day - view.step_of_day
             sees_a_bid_day |= bool((view.at_gate & (view.steps_left >= until_its_end)).any())
     if init_from in ("heuristic", "nothing"):
         policy = untrained_policy(
             view,
+            track,
             np.concatenate(observations),
             np.concatenate(actions),
             settings.residual_scale,
@@ -103,10 +105,13 @@ def starting_policy(run: Run, settings: PPOSettings | SACSettings) -> Policy:
         )
     else:
         policy = _ready_to_explore(_imitation(init_from, view), settings.noise)
+        policy = policy.with_record(track=track)
+    if track == "operation":
+        return _reading(policy, (*COMMITMENTS, *TIME_LEFT))
     if policy.record.corrects or not sees_a_bid_day:
-        return _reading(policy, (ENDING,))
+        return _reading(policy, TIME_LEFT)
     bidder = untrained_bidder(site.scenario, np.concatenate(at_gates), LEAST_SPREAD)
-    return replace(_reading(policy, (*COMMITMENTS, ENDING)), bidder=bidder)
+    return replace(_reading(policy, (*COMMITMENTS, *TIME_LEFT)), bidder=bidder)
 
 
 def resting_outputs(policy: Policy, scenario: Scenario) -> Array:

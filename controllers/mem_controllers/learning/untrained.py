@@ -6,15 +6,15 @@ import numpy as np
 
 from mem_controllers.learning.fitting import interface_of
 from mem_controllers.learning.network import Array, Perceptron
-from mem_controllers.learning.policy import COMMITMENTS, ENDING, Policy, PolicyRecord, inputs
+from mem_controllers.learning.policy import COMMITMENTS, TIME_LEFT, Policy, PolicyRecord, inputs
 from mem_env import Scenario, View
 from mem_env.primitives import Converter
 from mem_env.training import Site, open_site
 
 # An input that holds steady in the sample may still move under another policy.
 LEAST_SPREAD = 0.25
-# Commitments are not yet what they will be, and lines and buses would outnumber all other inputs.
-_UNREAD = (*COMMITMENTS, ENDING, "lines.", "buses.")
+# Lines and buses would outnumber all other inputs.
+_UNREAD = (*TIME_LEFT, "lines.", "buses.")
 _BARELY_ON = 1e-3
 
 
@@ -22,8 +22,10 @@ def without_commitments(site: Site) -> Site:
     """The site with no price on imbalance and no reserve calls.
 
     A trained policy nominates what it will do. Held to the baseline nomination in training, it
-    would learn to follow that instead.
+    would learn to follow that instead. In the operation track that is its task, so nothing changes.
     """
+    if site.scenario.track == "operation":
+        return site
     changes: dict[str, Any] = {}
     if site.scenario.day_ahead:
         free = {"imbalance_margin": 0, "pricing": "dual", "short_price": None, "long_price": None}
@@ -46,14 +48,21 @@ def _switched_units(scenario: Scenario) -> dict[int, float]:
 
 
 def untrained_policy(
-    view: View, observations: Array, proposals: Array, residual_scale: float, **fields: Any
+    view: View,
+    track: Any,
+    observations: Array,
+    proposals: Array,
+    residual_scale: float,
+    **fields: Any,
 ) -> Policy:
     """A policy with no layers yet, whose inputs are scaled to this sample."""
-    record = PolicyRecord(interface=interface_of(view), **fields)
+    record = PolicyRecord(interface=interface_of(view), track=track, **fields)
     sample = inputs(record, observations, proposals if record.corrects else None, np.inf)
     mean = sample.mean(axis=0, dtype=float)
     spread = np.maximum(sample.std(axis=0, dtype=float), LEAST_SPREAD)
     units = _switched_units(view.scenario)
+    # The commitments of a policy that bids are not yet what they will be.
+    unread = (*_UNREAD, *COMMITMENTS) if track == "market" else _UNREAD
     return Policy(
         record,
         Perceptron(mean.astype(np.float32), spread.astype(np.float32), layers=[]),
@@ -64,4 +73,4 @@ def untrained_policy(
         ),
         switches=np.array(list(units), np.int64),
         lowest_on=np.array(list(units.values()), np.float32),
-    ).ignoring(_UNREAD)
+    ).ignoring(unread)

@@ -25,6 +25,7 @@ def command(
     say(model.name, "bold")
     if model.description:
         say(model.description)
+    say(f"Version: {model.version}.")
     counts = ", ".join(f"{_count_episodes(site, split)} {split}" for split in SPLITS)
     say(f"Episodes: {model.episode_steps} steps of {model.step_h * 60:g} min; {counts}.")
     markets = [name for name in ("day_ahead", "reserve", "demand_response") if getattr(model, name)]

@@ -25,6 +25,14 @@ Changes = Annotated[
         "Nothing after = removes the key. May be repeated.",
     ),
 ]
+Track = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Where there is a day-ahead market: operation (fixed bids) or market. "
+        "[default: a model's own, or operation; in version 0, market]",
+    ),
+]
 Moved = Annotated[
     list[str] | None,
     typer.Option(

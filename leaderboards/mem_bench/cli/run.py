@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 from rich import progress
 
-from mem_bench.cli.options import Changes, Variant, parse_changes
+from mem_bench.cli.options import Changes, Track, Variant, parse_changes
 from mem_bench.execution import runner
-from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.cases import Recipe
+from mem_bench.execution.entering import builder_in, open_entry
 from mem_bench.execution.specs import enter
 from mem_bench.execution.verification import Verdict, check_bounds
 from mem_bench.report import tables
@@ -23,7 +24,11 @@ from mem_env.errors import InputError
 def command(
     scenario: Annotated[
         list[str],
-        typer.Option(metavar="NAME|FILE", help="A shipped scenario or a file. May be repeated."),
+        typer.Option(
+            metavar="NAME|FILE",
+            help="A shipped scenario, an environment's ID or a file. May be repeated. "
+            "Or module:function, which builds your wrapped environment.",
+        ),
     ],
     controllers: Annotated[
         list[str] | None,
@@ -40,6 +45,13 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The result folder. A rerun adds what is missing.")
     ] = Path("runs/latest"),
+    track: Track = None,
+    seed: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=0, help="Draw other forecast errors, reserve calls and outages."
+        ),
+    ] = 0,
     variant: Variant = None,
     changes: Changes = None,
     split: Annotated[str, typer.Option(help="train, validation or test.")] = "test",
@@ -74,7 +86,13 @@ def command(
         raise InputError("--scenario names none. See them with: mem-bench list")
     overrides = parse_changes(changes)
     out = out.expanduser()
-    cases = [open_case(Recipe(each, variant, overrides, split, length)) for each in sources]
+    if len(sources) > 1 and (built := next(filter(builder_in, sources), None)):
+        raise InputError(f"--scenario {built}: a wrapped environment needs a run of its own.")
+    cases = []
+    for source in sources:
+        recipe = Recipe(source, variant, overrides, split, length, seed=seed)
+        case, specs = open_entry(recipe, specs, track)
+        cases.append(case)
     bar = progress.Progress(
         progress.TextColumn("Episodes"),
         progress.BarColumn(),

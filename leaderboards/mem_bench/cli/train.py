@@ -9,11 +9,12 @@ import typer
 from rich import progress
 from threadpoolctl import threadpool_limits
 
-from mem_bench.cli.options import Changes, Variant, parse_changes
+from mem_bench.cli.options import Changes, Track, Variant, parse_changes
+from mem_bench.execution.cases import Recipe
+from mem_bench.execution.entering import builder_in, open_entry
 from mem_bench.terminal import error_console, say
 from mem_controllers.registry import parse_controller
-from mem_env.envs.episodes import open_site
-from mem_env.errors import import_extra
+from mem_env.errors import InputError, import_extra
 
 
 def command(
@@ -37,6 +38,7 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="The run's folder. [default: runs/ALGORITHM-NAME-SEED]"),
     ] = None,
+    track: Track = None,
     variant: Variant = None,
     changes: Changes = None,
     resume: Annotated[
@@ -50,7 +52,10 @@ def command(
 
     name, given = parse_controller(algorithm)
     settings = settings_for(name, given)
-    site = open_site(scenario, variant, "agent", parse_changes(changes))
+    if builder_in(scenario):
+        raise InputError(f"--scenario {scenario}: train takes no wrappers. Give a name or a file.")
+    case, _ = open_entry(Recipe(scenario, variant, parse_changes(changes), "train"), [], track)
+    site = case.site
     import_extra("stable_baselines3", "rl")
     trainer = "imitation" if name == "imitation" else "reinforcement"
     train = importlib.import_module(f"mem_controllers.learning.{trainer}").train
@@ -60,7 +65,8 @@ def command(
     words += ["--steps", str(steps), "--seed", str(seed)]
     changed = ["--variant", variant] if variant else []
     changed += [word for change in changes or () for word in ("--set", change)]
-    folder = out or Path("runs") / f"{name}-{Path(site.scenario.name).name}-{seed}"
+    changed += ["--track", track] if track else []
+    folder = out or Path("runs") / f"{name}-{Path(case.name).name}-{seed}"
     run = Run(
         site,
         folder,

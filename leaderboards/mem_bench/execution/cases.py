@@ -19,6 +19,9 @@ from mem_env.simulation.compiler import build_plant
 from mem_env.simulation.site import Site
 from mem_env.simulation.timeline import Episode
 
+TRACKS = {"operation": "baseline", "market": "agent"}
+"""Each track, and its value of the scenario key `bids`."""
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -27,6 +30,11 @@ class Recipe:
     overrides: Mapping[str, Any] = field(default_factory=dict)
     split: str = "test"
     length: str | None = None
+    track: str = "market"
+    """It matters only where there is a day-ahead market."""
+    seed: int = 0
+    """Of the forecast errors, reserve calls and outages."""
+    version: int | None = None
 
 
 @dataclass(frozen=True)
@@ -38,25 +46,40 @@ class Case:
 
     @property
     def name(self) -> str:
-        return self.site.scenario.name
+        """In results. Tracks and seeds get names of their own, so that no ranking mixes them."""
+        scenario = self.site.scenario
+        is_as_released = scenario.track == "market" and not scenario.version
+        track = f"+{scenario.track}" if scenario.day_ahead and not is_as_released else ""
+        return scenario.name + track + (f"+seed-{seed}" if (seed := self.recipe.seed) else "")
 
     @property
     def episodes(self) -> list[Episode]:
-        return self.site.timeline.episodes(self.recipe.split)
+        return self.site.timeline.episodes(self.recipe.split, self.recipe.seed)
+
+
+def usual_track(scenario: Scenario) -> str:
+    """That of the scenario's `bids`. In version 0 the commands have always let controllers bid."""
+    return scenario.track if scenario.version else "market"
 
 
 def open_case(recipe: Recipe) -> Case:
-    """Bids are always the controller's, so that all controllers compare."""
+    if not isinstance(recipe.seed, int) or recipe.seed < 0:
+        raise InputError(f"The seed must be 0, 1, 2, …, not {recipe.seed!r}.")
     if recipe.split not in SPLITS:
         raise InputError(f"There is no split {recipe.split!r}. {suggest(recipe.split, SPLITS)}")
     given = recipe.scenario
     if isinstance(given, Site):
         is_ready = not (recipe.variant or recipe.overrides or recipe.length)
-        if is_ready and given.scenario.bids == "agent":
+        is_ready &= recipe.version in (None, given.scenario.version)
+        if is_ready and given.scenario.bids == _bids(given.scenario, recipe.track):
             return Case(recipe, given)
         given = given.scenario
-    overrides = {**recipe.overrides, "bids": "agent"}
-    scenario = load_scenario(given, variant=recipe.variant, overrides=overrides)
+    overrides = {**recipe.overrides, "bids": TRACKS[recipe.track]}
+    scenario = load_scenario(
+        given, variant=recipe.variant, overrides=overrides, version=recipe.version
+    )
+    if scenario.bids != (bids := _bids(scenario, recipe.track)):
+        scenario = load_scenario(scenario, overrides={"bids": bids})
     if recipe.length is None:
         return Case(recipe, Site(scenario))
     longer = load_scenario(scenario, overrides={"episodes.length": recipe.length})
@@ -65,6 +88,11 @@ def open_case(recipe: Recipe) -> Case:
     if any(end - start >= length for start, end in ranges):
         return Case(recipe, Site(longer))
     return _over_all_data(recipe, Site(scenario), length)
+
+
+def _bids(scenario: Scenario, track: str) -> str:
+    """Without a market the key does nothing, and so must not make two fingerprints of one site."""
+    return TRACKS[track] if scenario.day_ahead else "agent"
 
 
 def _over_all_data(recipe: Recipe, usual: Site, asked: timedelta) -> Case:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from mem_bench.results.records import TOTALS
 from mem_controllers import Controller, make_controller
 from mem_controllers.base import as_action
 from mem_controllers.learning.sb3_controller import SB3Controller
-from mem_env import InputError, View
+from mem_env import InputError, Scenario, View
 from mem_env.envs.episodes import EpisodeRunner
 from mem_env.envs.future import future_of
 from mem_env.simulation.site import Site
@@ -39,6 +39,8 @@ class Outcome:
     bound: float | None = None
     """Only the oracle gives one."""
     bound_note: str = ""
+    saw: Literal["", "observation", "view", "future"] = ""
+    """What the controller was given."""
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
@@ -48,8 +50,22 @@ class Outcome:
         return pd.DataFrame(self._site.ledger(self._states), index)
 
 
+@dataclass(frozen=True)
+class Observed:
+    """In place of the view, for a controller that is ranked as seeing the observation alone."""
+
+    scenario: Scenario
+    observation: Any
+    observation_scaling: Any = None
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f'A controller with sees = "observation" is not given view.{name}.')
+
+
 class FunctionController(Controller):
     """Makes a controller of an `observation -> action` function."""
+
+    sees = "observation"
 
     def __init__(self, function: Callable[[NDArray[np.float32]], ArrayLike]) -> None:
         self.function = function
@@ -75,11 +91,13 @@ def as_controller(given: Any) -> Any:
     )
 
 
-def run_episode(site: Site, controller: Any, episode: int, split: str = "test") -> Outcome:
+def run_episode(
+    site: Site, controller: Any, episode: int, split: str = "test", seed: int = 0
+) -> Outcome:
     """Play a fixed episode of a split. Whatever the controller raises is passed on."""
     scenario = site.scenario
     controller = as_controller(controller)
-    runner = _start(site, episode, split)
+    runner = _start(site, episode, split, seed)
     seconds = 0.0
     setpoints = scenario.actions.setpoint_count
     size = len(scenario.actions)
@@ -88,17 +106,23 @@ def run_episode(site: Site, controller: Any, episode: int, split: str = "test") 
         began = time.perf_counter()
         controller.foresee(runner.view(0), future_of(runner.simulator))
         seconds += time.perf_counter() - began
+    is_limited = getattr(controller, "sees", None) == "observation"
+    scaling = runner.view(0).observation_scaling
 
     def decide(step: int) -> NDArray[np.float32]:
         nonlocal seconds
         view = runner.view(0)
+        shown = Observed(scenario, view.observation, scaling) if is_limited else view
         began = time.perf_counter()
-        decision = controller.act(view)
+        decision = controller.act(shown)
         seconds += time.perf_counter() - began
         given = as_action(scenario, decision)
         if given.shape not in ((size,), (setpoints,)):
             sizes = " or ".join(f"({each},)" for each in sorted({setpoints, size}))
-            raise ValueError(f"The action at step {step} has shape {given.shape}, not {sizes}.")
+            may_hold_bids = scenario.day_ahead and size == setpoints < given.size
+            advice = " If it holds bids, choose the market track." if may_hold_bids else ""
+            cause = f"The action at step {step} has shape {given.shape}, not {sizes}."
+            raise ValueError(cause + advice)
         if not np.isfinite(given).all():
             entry = int(np.argmin(np.isfinite(given)))
             name = scenario.actions.names[entry]
@@ -116,14 +140,17 @@ def run_episode(site: Site, controller: Any, episode: int, split: str = "test") 
         fallback_causes=tuple(map(str, getattr(controller, "fallback_causes", ()))),
         bound=float(controller.bound) if is_oracle else None,
         bound_note=controller.bound_note if is_oracle else "",
+        saw="future" if is_oracle else "observation" if is_limited else "view",
     )
 
 
-def replay(site: Site, actions: NDArray[np.float32], episode: int, split: str = "test") -> Outcome:
+def replay(
+    site: Site, actions: NDArray[np.float32], episode: int, split: str = "test", seed: int = 0
+) -> Outcome:
     expected = site.scenario.episode_steps, len(site.scenario.actions)
     if actions.shape != expected or not np.isfinite(actions).all():
         raise InputError(f"The actions must be {expected[0]} × {expected[1]} finite numbers.")
-    return _play(_start(site, episode, split), episode, actions.__getitem__)
+    return _play(_start(site, episode, split, seed), episode, actions.__getitem__)
 
 
 def _is_oracle(controller: Any) -> bool:
@@ -135,8 +162,8 @@ def _is_oracle(controller: Any) -> bool:
     return isinstance(controller, Oracle)
 
 
-def _start(site: Site, episode: int, split: str) -> EpisodeRunner:
-    runner = EpisodeRunner(site, split, num_envs=1)
+def _start(site: Site, episode: int, split: str, seed: int) -> EpisodeRunner:
+    runner = EpisodeRunner(site, split, 1, seed)
     runner.start([0], [], episode)
     return runner
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -12,7 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from mem_bench.execution.cases import Recipe, open_case
+from mem_bench.execution.cases import Recipe
+from mem_bench.execution.entering import open_entry
 from mem_bench.execution.runner import Options, run
 from mem_bench.execution.specs import enter
 from mem_bench.execution.verification import Verdict, check_bounds
@@ -33,21 +34,31 @@ class Evaluation:
     """Means per episode of the cost, the bound and the ledger's totals."""
     episodes: pd.DataFrame = field(repr=False)
     """A row per episode, as in `results.csv`."""
-    _fingerprint: str = field(repr=False)
+    version: int
+    """Of the environment."""
+    track: str
+    """`"market"` if the controller bid, and otherwise `"operation"`."""
+    _conditions: tuple[str, int] = field(repr=False)
 
     def lead_over(self, other: Evaluation) -> tuple[float, float, float]:
         """This score minus that of `other`, and the ends of its paired 95% interval."""
         own = self.episodes
-        if self._fingerprint != other._fingerprint or not own.start.equals(other.episodes.start):
-            raise InputError("Only evaluations on the same scenario and episodes compare.")
+        if self._conditions != other._conditions or not own.start.equals(other.episodes.start):
+            raise InputError(
+                "Only evaluations on the same scenario and episodes compare, in the same version "
+                "and track and with the same seed."
+            )
         return score_difference(own.cost, other.episodes.cost, own.heuristic_cost, own.bound)
 
 
 def evaluate(
     controller: Any,
-    scenario: str | PathLike[str] | Scenario,
+    scenario: str | PathLike[str] | Scenario | Callable[[], Any],
     episodes: int | None = None,
     *,
+    version: int | None = None,
+    track: str | None = None,
+    seed: int = 0,
     split: str = "test",
     variant: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -66,8 +77,14 @@ def evaluate(
     Args:
         controller: A text as on the command line, an object with `reset(scenario)` and `act(view)`,
             a Stable-Baselines3 model, or a function from observation to action.
-        scenario: A shipped scenario's name, a file, or the result of `load_scenario`.
+        scenario: A shipped scenario's name, an environment's ID, a file, or the result of
+            `load_scenario`. Or a function that builds a wrapped environment: a model or function
+            then plays through those wrappers.
         episodes: How many. By default 12, or as many as `out` holds.
+        version: The version of the environment, if not the scenario's own.
+        track: `"operation"` or `"market"`. By default the one that a model was trained for, or else
+            that of the scenario's `bids`. For a name or file of version 0 it is `"market"`.
+        seed: Draws other forecast errors, reserve calls and outages. 0 gives the benchmark's own.
         split: `"train"`, `"validation"` or `"test"`.
         variant: Variants of the scenario, applied in order.
         overrides: Values of the scenario, by dotted key.
@@ -79,9 +96,10 @@ def evaluate(
         name: The controller's name there.
         overwrite: Replace results there whose scenario or controller has changed.
     """
-    spec = enter(controller, name)
     options = Options(episodes, jobs, scheduler, timeout_s, overwrite)
-    case = open_case(Recipe(scenario, variant, overrides or {}, split, length))
+    source: Any = scenario
+    recipe = Recipe(source, variant, overrides or {}, split, length, seed=seed, version=version)
+    case, (spec,) = open_entry(recipe, [enter(controller, name)], track)
     boards = run([case], [spec], options, None if out is None else Path(out))
     results = next(each for each in boards if each.name == case.name)
     for (who, number), record in sorted(results.records.items()):
@@ -98,4 +116,6 @@ def evaluate(
         table[["bound", "score"]] = math.nan
     summary = summarise(table).iloc[0].drop("rank")
     interval = float(summary.score_low), float(summary.score_high)
-    return Evaluation(float(summary.score), interval, summary, table, case.site.fingerprint)
+    entry = results.entry
+    conditions = entry.version, entry.track, (entry.fingerprint, seed)
+    return Evaluation(float(summary.score), interval, summary, table, *conditions)

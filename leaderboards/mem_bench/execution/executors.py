@@ -31,7 +31,7 @@ def in_this_process(sites: Mapping[str, Site], tasks: Sequence[Task]) -> Finishe
 
 
 def in_workers(sites: Mapping[str, Site], tasks: Sequence[Task], jobs: int) -> Finished:
-    objects = {task.spec.name: task.spec for task in tasks if task.spec.text is None}
+    objects = {task.spec.name: task.spec for task in tasks if not task.spec.is_all_text}
     pickled = {name: spec.pickled() for name, spec in objects.items()}
     # The caller goes on using its sites, whose caches must not fill while a thread sends one.
     sites = pickle.loads(pickle.dumps(dict(sites)))

@@ -77,7 +77,8 @@ def rebuild(name: str, entry: ScenarioEntry, folder: Path, moved: Sequence[str] 
     origin = entry.origin
     problem = ""
     for source in [origin.shipped] if origin.shipped else [*moved, *_known_files(entry, folder)]:
-        recipe = Recipe(source, origin.variant, origin.overrides, entry.split, origin.length)
+        changes = origin.variant, origin.overrides, entry.split, origin.length
+        recipe = Recipe(source, *changes, entry.track, entry.seed, entry.version)
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):
                 case = open_case(recipe)

@@ -73,6 +73,7 @@ def run(
             outdated += _make_room(case, boards, specs, options, folder)
             results = boards.setdefault(case.name, Results(case.name, _new_entry(case, specs)))
             results.entry.origin = origins[case.name]
+            results.entry.track = case.site.scenario.track
             tasks += _plan(case, results, specs, options)
             results.folders = dict.fromkeys(results.entry.controllers, folder)
             manifest.scenarios[case.name] = results.entry
@@ -93,6 +94,9 @@ def _new_entry(case: Case, specs: Sequence[ControllerSpec]) -> ScenarioEntry:
     first = case.episodes[0]
     return ScenarioEntry(
         origin=Origin(),
+        version=scenario.version,
+        track=scenario.track,
+        seed=case.recipe.seed,
         fingerprint=case.site.fingerprint,
         currency=scenario.currency,
         split=case.recipe.split,
@@ -131,6 +135,8 @@ def _make_room(
         if results.records and not options.overwrite:
             same = entry.fingerprint == case.site.fingerprint
             cause = f"on the {entry.split} split" if same else "with other settings or data"
+            if entry.version != case.site.scenario.version:
+                cause = f"in version {entry.version}"
             raise InputError(f"{folder.path}: holds results of {case.name!r} {cause}. {advice}")
         del boards[case.name]
         return [(case.name,)]
@@ -166,7 +172,7 @@ def _make_room(
 
 
 def _is_current(known: ControllerEntry, spec: ControllerSpec) -> bool:
-    if known.text != spec.public_text:
+    if (known.text, known.wrapped_by) != (spec.public_text, spec.wrapped_by):
         return False
     is_same_code = not spec.has_own_code or known.sha256 == spec.content_hash()
     return is_same_code and known.version == spec.version
@@ -182,6 +188,7 @@ def _controller_entry(spec: ControllerSpec, is_listed: bool) -> ControllerEntry:
         sha256=spec.content_hash(),
         version=spec.version,
         versions=versions(),
+        wrapped_by=spec.wrapped_by,
         is_listed=is_listed,
     )
 
@@ -221,7 +228,8 @@ def _plan(
         for number, episode in enumerate(episodes[:count]):
             record = results.records.get((spec.name, number))
             if record is None or record.error:
-                tasks.append(Task(case.name, spec, entry.split, number, episode, timeout_s))
+                place = entry.split, number, episode
+                tasks.append(Task(case.name, spec, *place, timeout_s, entry.seed))
     return tasks
 
 

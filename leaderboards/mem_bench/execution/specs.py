@@ -7,7 +7,8 @@ import pickle
 import sys
 import uuid
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +18,7 @@ import cloudpickle
 
 from mem_bench.execution.episode import as_controller
 from mem_bench.execution.provenance import source_hash
+from mem_bench.execution.wrapped import Builder, WrappedAgent, name_of, reads_wrapped, resolved
 from mem_controllers.learning.sb3_controller import SB3Controller
 from mem_controllers.registry import BASELINES, parse_controller
 from mem_env import InputError, Scenario
@@ -29,6 +31,27 @@ class ControllerSpec:
     name: str
     source: Any
     """A controller's text on the command line, a controller, or a pickle made in this run."""
+    builder: Builder | None = None
+    """Builds the wrapped environment that it plays through."""
+
+    def through(self, builder: Builder) -> ControllerSpec:
+        """As it plays where the scenario comes from `builder`."""
+        is_wrapped = not self.baseline and reads_wrapped(self._made())
+        return replace(self, builder=builder) if is_wrapped else self
+
+    def trained_track(self, scenario: Scenario) -> str | None:
+        """The track of `scenario` that it was trained for, if it is a model that tells."""
+        tell = None if self.baseline else getattr(self._made(), "trained_track", None)
+        return tell(scenario) if callable(tell) else None
+
+    @property
+    def wrapped_by(self) -> str | None:
+        return name_of(self.builder) if self.builder else None
+
+    @property
+    def is_all_text(self) -> bool:
+        """Whether a worker in the same folder can make it from its text."""
+        return self.text is not None and self.builder is None
 
     @property
     def text(self) -> str | None:
@@ -50,23 +73,38 @@ class ControllerSpec:
 
     def make(self) -> Any:
         source = self.source
-        return pickle.loads(source) if isinstance(source, bytes) else as_controller(source)
+        if isinstance(source, bytes):
+            return pickle.loads(source)
+        controller = as_controller(source)
+        return WrappedAgent(self.builder, controller) if self.builder else controller
+
+    def _made(self) -> Any:
+        with self._blamed():
+            return self.make()
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, ModuleNotFoundError):
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"Controller {self.name!r} cannot be made ({cause}).") from error
 
     def check(self, scenarios: Iterable[Scenario] = ()) -> None:
         """Refuse a wrong name or setting, or a saved model that does not fit, before any work."""
-        try:
+        with self._blamed():
             controller = self.make()
+            if isinstance(controller, WrappedAgent):
+                controller.check()
+                return
             is_saved = self.text and Path(parse_controller(self.text)[0]).exists()
             is_saved = is_saved or isinstance(controller, SB3Controller)
             # The episodes will repeat any warning.
             with warnings.catch_warnings(action="ignore"):
                 for scenario in scenarios if is_saved and not self.baseline else ():
                     controller.reset(scenario)
-        except (InputError, ModuleNotFoundError):
-            raise
-        except Exception as error:
-            cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"Controller {self.name!r} cannot be made ({cause}).") from error
 
     @property
     def has_own_code(self) -> bool:
@@ -76,7 +114,8 @@ class ControllerSpec:
     def _own_modules(self) -> list[ModuleType]:
         """Those that it, or a setting of it, names as `module:name`."""
         name, settings = parse_controller(self.text or "")
-        references = [each for each in (name, *settings.values()) if ":" in str(each)]
+        texts = (name, *settings.values(), self.builder if isinstance(self.builder, str) else "")
+        references = [each for each in texts if ":" in str(each)]
         names = (str(each).partition(":")[0].removesuffix(".py") for each in references)
         found = (sys.modules.get(each.replace("/", ".")) for each in names)
         return list(
@@ -99,13 +138,15 @@ class ControllerSpec:
         if not self.has_own_code:
             return source_hash()
         digest = hashlib.sha256()
-        if files := self._own_files():
-            for file in files:
-                digest.update(file.read_bytes() if file.is_file() else b"")
-            return digest.hexdigest()
+        files = self._own_files()
+        for file in files:
+            digest.update(file.read_bytes() if file.is_file() else b"")
         try:
-            digest.update(self.pickled().source)
-        except InputError:
+            if not (files and self.text):
+                digest.update(self.pickled().source)
+            elif callable(self.builder):
+                digest.update(cloudpickle.dumps(self.builder))
+        except (InputError, TypeError, pickle.PicklingError):
             digest.update(uuid.uuid4().bytes)
         return digest.hexdigest()
 
@@ -114,11 +155,13 @@ class ControllerSpec:
         if isinstance(self.source, bytes) or not self.has_own_code:
             return self
         controller = self.make()
+        if isinstance(self.builder, str):
+            controller.builder = resolved(self.builder)
         modules = self._own_modules()
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return replace(self, source=cloudpickle.dumps(controller))
+            return replace(self, source=cloudpickle.dumps(controller), builder=None)
         except Exception as error:
             raise InputError(
                 f"Controller {self.name!r} cannot be sent to a worker ({error}). "

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from mem_bench.execution.episode import run_episode
 from mem_bench.execution.places import without_folders
 from mem_bench.execution.specs import ControllerSpec
+from mem_bench.execution.wrapped import WrappedAgent
 from mem_bench.results.records import ActionLog, EpisodeRecord, hash_actions
 from mem_env import InputError
 from mem_env.simulation.site import Site
@@ -26,6 +27,7 @@ class Task:
     number: int
     episode: Episode
     timeout_s: float
+    seed: int = 0
 
     def failed(self, error: str, details: str = "") -> Played:
         record = EpisodeRecord(
@@ -42,7 +44,10 @@ def perform(site: Site, task: Task) -> Played:
     try:
         controller = task.spec.make()
         with threadpool_limits(1):
-            outcome = run_episode(site, controller, task.number, task.split)
+            if isinstance(controller, WrappedAgent):
+                outcome = controller.play(site, task.number, task.split, task.seed)
+            else:
+                outcome = run_episode(site, controller, task.number, task.split, task.seed)
         has_bound = outcome.bound is not None and math.isfinite(outcome.bound)
         record = EpisodeRecord(
             start=task.episode.start,
@@ -54,6 +59,7 @@ def perform(site: Site, task: Task) -> Played:
             fallback_causes=[without_folders(cause) for cause in outcome.fallback_causes],
             bound=outcome.bound if has_bound else None,
             bound_note=outcome.bound_note,
+            saw=outcome.saw,
             actions_sha256=hash_actions(outcome.actions),
         )
     except InputError as error:

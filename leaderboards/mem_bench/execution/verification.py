@@ -13,7 +13,7 @@ from datetime import timedelta
 from mem_bench.execution.cases import Case
 from mem_bench.execution.episode import replay
 from mem_bench.execution.rebuilding import rebuild
-from mem_bench.results.board import Results, as_csv
+from mem_bench.results.board import CONDITIONS, Results, as_csv
 from mem_bench.results.folder import TABLE, Folder
 from mem_bench.results.manifest import ScenarioEntry
 from mem_bench.results.records import FIRST_TOTALS, TOTALS, EpisodeRecord
@@ -88,6 +88,8 @@ def _misstated(entry: ScenarioEntry, case: Case) -> Iterator[str]:
         yield "episodes"
     if entry.length_h != scenario.episodes.length / timedelta(hours=1):
         yield "length"
+    if entry.track != scenario.track:
+        yield "track"
     if entry.currency != scenario.currency:
         yield "currency"
     if entry.note != case.note:
@@ -110,7 +112,7 @@ def _check_controller(
             actions = results.actions(controller, number)
             if number not in chosen:
                 continue
-            outcome = replay(case.site, actions, number, results.entry.split)
+            outcome = replay(case.site, actions, number, results.entry.split, results.entry.seed)
         except InputError as error:
             verdict.problems.append(f"{place}: {error}")
             continue
@@ -166,8 +168,8 @@ def _table_problems(folder: Folder, boards: Sequence[Results]) -> list[str]:
             found = [row for row in csv.reader(file) if row]
     except (OSError, ValueError, csv.Error):
         return [f"{path}: is missing or damaged. Running the same command again writes it."]
-    # A table that an earlier version wrote lacks the totals that came later.
-    later = set(TOTALS) - set(FIRST_TOTALS)
+    # A table that an earlier version wrote lacks the columns that came later.
+    later = {*TOTALS, *CONDITIONS} - set(FIRST_TOTALS)
     written = found[0] if found else []
     kept = [index for index, name in enumerate(header) if name in written or name not in later]
     header, *expected = ([row[index] for index in kept] for row in (header, *expected))

@@ -137,7 +137,8 @@ def _episodes(
             record = results.records.get((name, number))
             if record is None or record.cost is None:
                 continue
-            outcome = replay(case.site, results.actions(name, number), number, results.entry.split)
+            actions = results.actions(name, number)
+            outcome = replay(case.site, actions, number, results.entry.split, results.entry.seed)
             if not math.isclose(outcome.cost, record.cost, rel_tol=1e-6, abs_tol=1e-6):
                 place = f"{results.name}, {name}, episode {number}"
                 raise InputError(f"{place}: replays at another cost. See: mem-bench verify.")

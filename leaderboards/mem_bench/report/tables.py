@@ -60,10 +60,16 @@ def ranking(
     """Headings, and a row per listed controller."""
     headings = [heading.format(currency=results.entry.currency) for heading in columns]
     rows = [
-        [str(name), *(COLUMNS[heading](row) for heading in columns)]
+        [str(name), *(COLUMNS[heading](row) for heading in columns), _saw(results, str(name))]
         for name, row in summarise(results.table()).iterrows()
     ]
-    return ["Controller", *headings], rows
+    return ["Controller", *headings, "Saw"], rows
+
+
+def _saw(results: Results, controller: str) -> str:
+    """The most that it was given in any episode."""
+    given = set(results.table([controller]).saw)
+    return next((each for each in ("future", "view", "observation") if each in given), NOTHING)
 
 
 def caption(results: Results) -> str:
@@ -81,7 +87,9 @@ def caption(results: Results) -> str:
         for each in entry.controllers.values()
         if each.version
     )
+    seed = f", noise seed {entry.seed}" if entry.seed else ""
     return (
+        f"Version {entry.version}, {entry.track} track{seed}. "
         f"{count} {entry.split} episode{'s' * (count > 1)} of {length}. Per episode, the heuristic "
         f"costs {cost} and the bound is {bound}. Baseline versions: {', '.join(versions)}."
     )
@@ -152,6 +160,9 @@ def notes(results: Results) -> list[str]:
     table = results.table(results.entry.controllers)
     found = _departures(results) + bound_notes(results) + _loose_bound(results)
     found += results.fallback_notes(results.entry.controllers)
+    for agent, each in results.entry.controllers.items():
+        if each.wrapped_by:
+            found.append(f"{agent} played through the wrappers of {each.wrapped_by}.")
     heuristic = summarise(results.table([HEURISTIC])).iloc[0]
     if math.isnan(heuristic.cost + heuristic.bound):
         found.append("There are no scores: the heuristic's cost or the bound is lacking.")

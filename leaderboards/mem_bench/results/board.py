@@ -17,6 +17,8 @@ from mem_bench.results.scoring import score
 from mem_env import InputError, InputWarning
 
 HEURISTIC = "heuristic"
+CONDITIONS = ("version", "track", "seed", "saw")
+"""The columns that say what a row can be compared with."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -86,6 +88,10 @@ class Results:
             **{name: record.total(name) if record else math.nan for name in TOTALS},
             "bound_note": oracle.bound_note if oracle else "",
             "error": record.error if record else "",
+            "version": self.entry.version,
+            "track": self.entry.track,
+            "seed": self.entry.seed,
+            "saw": record.seen if record else "",
         }
 
 
@@ -124,7 +130,10 @@ def _add(first: Results, other: Results, folder: Folder) -> None:
     ours = first.entry
     theirs = other.entry
     both = f"{next(iter(first.folders.values())).path} and {folder.path}"
-    if ours.fingerprint != theirs.fingerprint:
+    if ours.version != theirs.version:
+        cause = f"they hold versions {ours.version} and {theirs.version} of {first.name!r}"
+        raise InputError(f"{both}: cannot be merged: {cause}, whose results do not compare.")
+    if (ours.fingerprint, ours.track) != (theirs.fingerprint, theirs.track):
         cause = f"the scenario {first.name!r} differs in its settings or data"
         raise InputError(f"{both}: cannot be merged: {cause}.")
     if (ours.split, ours.episodes) != (theirs.split, theirs.episodes):

@@ -11,6 +11,7 @@ from pathlib import Path
 import filelock
 
 from mem_bench.results.manifest import FORMAT, Manifest
+from mem_bench.results.migration import from_format_1
 from mem_bench.results.records import EpisodeRecord, read_model, write_model
 from mem_env import InputError
 
@@ -39,11 +40,19 @@ class Folder:
             advice = f" Did you mean {str(inside[0].parent)!r}?" if inside else ""
             raise InputError(f"{self.path}: is not a result folder: it has no {MANIFEST}.{advice}")
         version = FORMAT
-        with suppress(ValueError, LookupError, TypeError):
-            version = json.loads(path.read_bytes())["format"]
-        if version != FORMAT:
-            raise InputError(f"{path}: has format {version}, but this mem-env reads {FORMAT}.")
-        return read_model(path, Manifest)
+        migrated = None
+        # What is wrong with a damaged file is said when it is validated.
+        with suppress(ValueError, LookupError, TypeError, AttributeError):
+            content = json.loads(path.read_bytes())
+            version = content["format"]
+            if version == 1:
+                migrated = json.dumps(from_format_1(content, self._archives))
+        if version not in (1, FORMAT):
+            raise InputError(f"{path}: has format {version}, but this mem-env reads 1 to {FORMAT}.")
+        return read_model(path, Manifest, migrated)
+
+    def _archives(self, scenario: str) -> list[Path]:
+        return sorted(self._place(scenario).glob("*/*.npz"))
 
     def write_manifest(self, manifest: Manifest) -> None:
         write_model(self.path / MANIFEST, manifest)

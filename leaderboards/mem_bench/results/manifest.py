@@ -1,14 +1,14 @@
 """The contents of `run.json`: what a result folder holds, and where its scenarios come from."""
 
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from mem_bench.results.records import Stored
 from mem_controllers.registry import BASELINES, parse_controller
 
-FORMAT = 1
+FORMAT = 2
 
 
 class ControllerEntry(Stored):
@@ -20,6 +20,8 @@ class ControllerEntry(Stored):
     """Of a baseline. It alone says whether its results are stale, and `sha256` does not."""
     versions: dict[str, str]
     """Of Python and the libraries."""
+    wrapped_by: str | None = None
+    """The function that built the wrapped environment which it played through."""
     is_listed: bool = True
     """False if it only ran because the score needs it."""
 
@@ -47,6 +49,11 @@ class Origin(Stored):
 
 class ScenarioEntry(Stored):
     origin: Origin
+    version: int
+    """Of the environment."""
+    track: Literal["operation", "market"]
+    seed: int = 0
+    """Of the forecast errors, reserve calls and outages."""
     fingerprint: str
     currency: str
     split: str

@@ -9,7 +9,7 @@ import os
 import uuid
 from datetime import datetime
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,8 @@ class EpisodeRecord(Stored):
     fallback_causes: list[str] = []
     bound: float | None = None
     bound_note: str = ""
+    saw: Literal["", "observation", "view", "future"] = ""
+    """What the controller was given. Format 1 did not record it."""
     actions_sha256: str = ""
     error: str = ""
     traceback: str = ""
@@ -63,6 +65,11 @@ class EpisodeRecord(Stored):
         if is_complete == bool(self.error):
             raise ValueError("it must hold either an error, or the cost and its totals")
         return self
+
+    @property
+    def seen(self) -> str:
+        """`saw`. In format 1 the oracle had the future, and all others at most the view."""
+        return self.saw or ("" if self.error else "view" if self.bound is None else "future")
 
     def total(self, name: str) -> float:
         """A later cost item was 0, since the items sum to the cost. A later measure is unknown."""
@@ -92,9 +99,10 @@ def write_model(path: Path, model: Stored) -> None:
     write_atomically(path, model.model_dump_json(indent=1, exclude_defaults=True) + "\n")
 
 
-def read_model(path: Path, kind: type[Model]) -> Model:
+def read_model(path: Path, kind: type[Model], content: str | None = None) -> Model:
+    """`content` stands in for that of the file, once it has been migrated."""
     try:
-        return kind.model_validate_json(path.read_bytes())
+        return kind.model_validate_json(content or path.read_bytes())
     except ValidationError as error:
         first = error.errors()[0]
         place = "".join(f"{part}: " for part in first["loc"])
