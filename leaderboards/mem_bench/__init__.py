@@ -1,16 +1,22 @@
-"""Run controllers on scenarios, score them, and report the results."""
+"""Run controllers on scenarios, score them, report the results, and answer a site's owner."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mem_bench.answers.fitting.fit import fit
     from mem_bench.execution.evaluation import Evaluation, evaluate
 
-__all__ = ["Evaluation", "evaluate"]
+__all__ = ["Evaluation", "evaluate", "fit"]
+_MODULES = {
+    "Evaluation": "execution.evaluation",
+    "evaluate": "execution.evaluation",
+    "fit": "answers.fitting.fit",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on use, so that the command line starts before the heavy libraries load."""
     if name not in __all__:
         raise AttributeError(f"module 'mem_bench' has no attribute {name!r}")
-    return getattr(importlib.import_module("mem_bench.execution.evaluation"), name)
+    return getattr(importlib.import_module(f"mem_bench.{_MODULES[name]}"), name)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from pydantic import ValidationError
@@ -33,6 +33,15 @@ _STAND_INS = {"format": FORMAT, "name": "site", "step": "1min"}
 _NAMED_SECTIONS = ("series", "forecasts", "nodes", "lines", "fuels", "groups", "devices")
 
 
+class Tables(NamedTuple):
+    """The arguments of `Scenario`."""
+
+    file: ScenarioFile
+    document: Mapping[str, Any]
+    source: str
+    folder: Path
+
+
 def load_scenario(
     scenario: str | PathLike[str] | Mapping[str, Any] | Scenario,
     *,
@@ -55,11 +64,28 @@ def load_scenario(
     Raises:
         InputError: With a line for each problem that is found.
     """
+    if isinstance(scenario, Scenario):
+        others = dict(overrides or {})
+        asked = version, others.pop("version", None)
+        if not variant and not others and all(x in (None, scenario.version) for x in asked):
+            return scenario
+    loaded = Scenario(*read_tables(scenario, variant, overrides, version))
+    if isinstance(scenario, Scenario) and scenario.replacements:
+        kept = scenario.replacements.keys() & loaded.primitives.keys()
+        return loaded.with_primitives(scenario.replacements[name] for name in kept)
+    return loaded
+
+
+def read_tables(
+    scenario: str | PathLike[str] | Mapping[str, Any] | Scenario,
+    variant: str | Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    version: int | None = None,
+) -> Tables:
+    """The first half of `load_scenario`, which does not yet need data on the episodes' dates."""
     overrides = dict(overrides or {})
     asked = [version, overrides.pop("version", None)]
     if isinstance(scenario, Scenario):
-        if not variant and not overrides and all(x in (None, scenario.version) for x in asked):
-            return scenario
         document = scenario.document
         source = scenario.source
         folder = scenario.folder
@@ -76,11 +102,7 @@ def load_scenario(
         folder = path.resolve().parent
     unchanged = in_version(document, source, asked, is_loaded=isinstance(scenario, Scenario))
     document = with_changes(unchanged, source, variant, overrides)
-    loaded = Scenario(_validate(document, source, folder), document, source, folder)
-    if isinstance(scenario, Scenario) and scenario.replacements:
-        kept = scenario.replacements.keys() & loaded.primitives.keys()
-        return loaded.with_primitives(scenario.replacements[name] for name in kept)
-    return loaded
+    return Tables(_validate(document, source, folder), document, source, folder)
 
 
 def _locate(scenario: str | PathLike[str]) -> Path:

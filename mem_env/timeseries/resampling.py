@@ -83,6 +83,18 @@ class OpenSeries:
             moment(gap_starts[gap_starts >= last].min(initial=series.edges[-1])),
         )
 
+    def stretches(self) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+        """The spans between long gaps, in order. A typical year has those of its own dates."""
+        series = self._intervals.trimmed()
+        gap_starts, gap_ends = self._long_gaps(series)
+        starts = map(moment, [series.edges[0], *gap_ends])
+        return list(zip(starts, map(moment, [*gap_starts, series.edges[-1]]), strict=True))
+
+    @property
+    def step(self) -> pd.Timedelta:
+        """The usual length of its intervals."""
+        return pd.Timedelta(seconds=float(np.median(np.diff(self._intervals.edges))))
+
     def _long_gaps(self, series: Intervals) -> tuple[np.ndarray, np.ndarray]:
         starts, ends = series.gaps()
         long = ends - starts > self.max_gap_h * HOUR

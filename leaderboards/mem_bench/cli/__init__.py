@@ -21,6 +21,7 @@ COMMANDS = (
     "record",
     "study",
     "size",
+    "fit",
 )
 
 

@@ -1,0 +1,1 @@
+"""Answers for a site's owner: savings, sizes, a schedule, and a building's parameters."""

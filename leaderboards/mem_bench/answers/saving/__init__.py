@@ -1,0 +1,1 @@
+"""What equipment and control save in a year."""

@@ -1,0 +1,1 @@
+"""The sizes at which capital and running costs together are least."""
