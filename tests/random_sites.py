@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from random_cars import add_cars_and_outages
 from sites import START, building, converter, grid, load, make_scenario, renewable, storage
 
 STEPS = 8
@@ -22,7 +23,7 @@ class Dice:
     def pick(self, *options):
         return options[self.generator.integers(len(options))]
 
-    def some(self, chance=0.5, **entries):
+    def some(self, chance=0.5, /, **entries):
         return {key: value for key, value in entries.items() if self.generator.random() < chance}
 
 
@@ -135,7 +136,7 @@ def _market(dice):
     )
 
 
-def random_scenario(seed):
+def random_scenario(seed, with_cars=True):
     """It starts at 21:00, so that it passes a gate and a midnight."""
     dice = Dice(seed)
     step_h = dice.pick(0.5, 1)
@@ -166,6 +167,8 @@ def random_scenario(seed):
             name: {"from": a, "to": b, "reactance": dice.number(0.1, 1), "rating_kw": 25}
             for name, (a, b) in ends.items()
         }
+    if with_cars:
+        add_cars_and_outages(Dice([seed, 1]), devices, steps * step_h)
     return make_scenario(
         devices,
         steps=steps,

@@ -35,6 +35,9 @@ def _leaning(view: View, planned: Planned, grid: GridExchange, before: list[Prim
     """It leans only as far as the grid's price stays the same."""
     exchange = planned(f"{grid.name}.import_kw")
     kinks = [-_now(view, grid.max_export_kw), 0.0, _now(view, grid.max_import_kw)]
+    if grid.can_fail:
+        is_on = view.state[f"{grid.name}.available"] * (_now(view, grid.scheduled_outage) <= 0.5)
+        kinks = [is_on * each for each in kinks]
     if view.scenario.day_ahead and grid.name == view.scenario.metered_grid.name:
         kinks.append(view.nominated_kw[..., 0] - view.called_kw)
     points = np.array(np.broadcast_arrays(*kinks))

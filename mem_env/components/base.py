@@ -31,6 +31,8 @@ class LoweringContext:
     """Whether a store that is given no initial state starts with nothing to spare."""
     zone: tzinfo = field(default=UTC, kw_only=True)
     """The site's local time."""
+    forecast_h: float = field(default=48.0, kw_only=True)
+    """How far forecasts reach."""
     currency: str = field(default="EUR", kw_only=True)
     """That of all prices."""
     folder: Path = field(default=Path(), kw_only=True)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from mem_env.components.base import LoweringContext, NodeComponent
 from mem_env.components.registry import register
+from mem_env.components.scheduled_outages import Periods, ScheduledOutages
 from mem_env.core.fields import (
     NonNegativeSignal,
     OpenLimitKey,
@@ -14,6 +15,7 @@ from mem_env.core.fields import (
 )
 from mem_env.primitives import (
     GridExchange,
+    Outage,
     Primitive,
 )
 
@@ -39,9 +41,18 @@ class Grid(NodeComponent):
     """Export limit. With `inf` the grid takes whatever is left over."""
     carbon_kg_per_kwh: NonNegativeSignal = constant(0)
     """CO₂ per kWh imported. Exports earn no credit."""
+    outage: Outage | None = None
+    """Random outages, in which nothing is imported or exported. None is known before it starts."""
+    scheduled_outages: Periods = []  # noqa: RUF012
+    """Outages that are known in advance, each as [start, end]. They take each step they touch."""
 
     def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
         keys = self.keys_for(GridExchange)
         if "carbon_kg_per_kwh" not in self.model_fields_set:
             keys["carbon_kg_per_kwh"] = None
+        if self.scheduled_outages:
+            rule = ScheduledOutages(periods=self.scheduled_outages)
+            keys["scheduled_outage"] = context.add_series(
+                f"{name}.scheduled_outage", rule, observed_leads_h=(0, 1, 2, 4, 8, 16)
+            )
         return [GridExchange(name=name, **keys)]

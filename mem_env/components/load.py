@@ -9,6 +9,7 @@ from mem_env.components.registry import register
 from mem_env.core.fields import (
     Efficiency,
     NonNegativeSignal,
+    Share,
 )
 from mem_env.primitives import (
     Demand,
@@ -25,6 +26,8 @@ class Load(NodeComponent):
     """Demand."""
     power_factor: Efficiency = 1.0
     """Lagging power factor. It matters on an AC network only."""
+    critical_share: Share = 1.0
+    """The part of it that remains in an outage of the grid. The rest is off, at no cost."""
 
     @property
     def kvar_per_kw(self) -> float:

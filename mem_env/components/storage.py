@@ -1,15 +1,20 @@
 """Batteries and heat or cold stores."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 from mem_env.components.base import LoweringContext, NodeComponent
+from mem_env.components.charge_target import ChargeTarget
 from mem_env.components.registry import register
+from mem_env.components.weekly import one_or_more
 from mem_env.core.fields import (
     Efficiency,
     LimitKey,
     NonNegative,
     Share,
+    WrongKeyError,
 )
 from mem_env.primitives import (
     Cover,
@@ -54,6 +59,12 @@ class StorageUnit(NodeComponent):
     `unserved_cost`."""
     cover: Cover | None = None
     """A security rule against the failure of one unit."""
+    charge_from_grid: bool = True
+    """If false, it charges only while the site imports nothing, apart from making up its losses."""
+    discharge_to_grid: bool = True
+    """If false, it discharges only while the site exports nothing."""
+    targets: Annotated[list[ChargeTarget], BeforeValidator(one_or_more)] = []  # noqa: RUF012
+    """What it should hold at certain times."""
 
     def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
         keys = self.keys_for(Storage)
@@ -62,4 +73,10 @@ class StorageUnit(NodeComponent):
             lowest_ceiling = context.range_of(self.capacity_kwh)[0]
             half = (highest_floor + lowest_ceiling) / 2
             keys["initial_kwh"] = min(highest_floor, half) if context.starts_empty else half
-        return [Storage(name=name, **keys)]
+        most = context.range_of(self.capacity_kwh)[1] if self.targets else 0.0
+        for number, target in enumerate(self.targets):
+            if target.energy_kwh > most:
+                cause = f"must not exceed capacity_kwh ({most:g})"
+                raise WrongKeyError(f"targets[{number}].energy_kwh", cause)
+        targets = [each.lower(name, n, context) for n, each in enumerate(self.targets, 1)]
+        return [Storage(name=name, **keys), *targets]

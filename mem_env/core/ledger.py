@@ -41,6 +41,7 @@ class CostItems(State):
     cover: Lanes = 0.0
     peak: Lanes = 0.0
     soft_limit: Lanes = 0.0
+    unmet: Lanes = 0.0
     other: Lanes = 0.0
     co2: Lanes = 0.0
 
@@ -62,6 +63,10 @@ class Totals(CostItems):
     network_violation: Lanes = 0.0
     flow_failed: Lanes = 0.0
     projection: Lanes = 0.0
+    cars_asked_kwh: Lanes = 0.0
+    cars_unmet_kwh: Lanes = 0.0
+    outage_h: Lanes = 0.0
+    survived_h: Lanes = 0.0
 
 
 class ZoneState(State):
@@ -75,6 +80,8 @@ class ZoneState(State):
     """How much less it could do with."""
     unserved_kw: Lanes = 0.0
     waste_kw: Lanes = 0.0
+    is_islanded: Lanes = 0.0
+    """Its grid is out in this step."""
 
 
 COST_ITEMS = CostItems.names
@@ -88,6 +95,7 @@ PENALTY_ITEMS = (
     "network",
     "cover",
     "soft_limit",
+    "unmet",
 )
 
 CLOCK_SLOT = FIRST_FREE_SLOT

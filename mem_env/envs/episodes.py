@@ -71,7 +71,7 @@ class EpisodeRunner:
         self.episodes = timeline.episodes(self.split, seed)
         self._rows = [timeline.row(episode.start) for episode in self.episodes]
         self.simulator = Simulator(
-            site.scenario, site.layout, site.plant, timeline.values, num_envs
+            site.scenario, site.layout, site.plant, timeline.values, num_envs, timeline.arrivals
         )
         self.action_space = gym.spaces.Box(-1, 1, (len(site.scenario.actions),), np.float32)
         self.observation_space = gym.spaces.Box(

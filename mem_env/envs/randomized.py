@@ -71,7 +71,9 @@ class RandomizedBatch:
         self._stretch = (len(self._rows) // self._week + 2) * self._week
         self.groups = groups
         series = np.zeros((self.groups * self._stretch, len(scenario.series_names)))
-        self._simulator = Simulator(scenario, site.layout, site.plant, series, self.num_envs)
+        self._simulator = Simulator(
+            scenario, site.layout, site.plant, series, self.num_envs, timeline.arrivals
+        )
 
     @property
     def observation(self) -> NDArray[np.float32]:
@@ -112,7 +114,7 @@ class RandomizedBatch:
         self._simulator.batch.series[firsts[:, None] + self._rows] = values
         keys = generator.integers(2**62, size=len(groups)).repeat(self._size).tolist()
         envs = (groups[:, None] * self._size + np.arange(self._size)).ravel()
-        self._simulator.start(envs, firsts.repeat(self._size), keys)
+        self._simulator.start(envs, firsts.repeat(self._size), keys, sources.repeat(self._size))
 
     def start_staggered(self) -> None:
         """Groups skip different numbers of days, so that every update sees all of an episode."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike, NDArray
 from mem_env.core.fields import Signal
 from mem_env.core.layout import Layout
 from mem_env.envs.aliases import ViewAliases
+from mem_env.envs.expected_cars import expected_sessions, make_come_true
 from mem_env.errors import InputError, suggest
 from mem_env.markets.day_ahead import HOURS
-from mem_env.primitives import Converter
+from mem_env.primitives import Converter, Sessions
 from mem_env.scenario.model import Scenario
 from mem_env.simulation.draws import OUTAGE
 from mem_env.simulation.plant import Plant
@@ -44,6 +45,8 @@ class View(ViewAliases):
     _row: Array
     _forecasts: Array
     _past: tuple[datetime, Array] | None = None
+    expected_sessions: Mapping[str, Sessions] = field(default_factory=dict)
+    """By charging station, the cars that are expected to arrive, in steps from now."""
 
     @property
     def step(self) -> Any:
@@ -76,8 +79,8 @@ class View(ViewAliases):
         layout = self._layout
         slots = dict(layout.reported)
         for name in self.scenario.primitives_of(Converter):
-            for field in ("available", "locked_steps", "starts_today", "cap_kw"):
-                slots[f"{name}.{field}"] = layout.slots[f"{name}.{field}"]
+            for entry in ("available", "locked_steps", "starts_today", "cap_kw"):
+                slots[f"{name}.{entry}"] = layout.slots[f"{name}.{entry}"]
         return dict(zip(slots, self._row.T[list(slots.values())], strict=True))
 
     @cached_property
@@ -219,6 +222,7 @@ def view_of(simulator: Simulator, env: int | None, past: Any = None) -> View:
         simulator.rows() if env is None else simulator.row(env),
         simulator.forecasts(env),
         past,
+        expected_sessions(simulator, env),
     )
 
 
@@ -257,7 +261,12 @@ class Simulation:
         plant = plant._replace(
             rules=rules, day_ahead=market, forecasts=models, baseline_forecasts=needed
         )
-        self._simulator = simulator = Simulator(scenario, view._layout, plant, series, len(rows))
+        arrivals, dates = make_come_true(scenario, view.expected_sessions, len(rows), len(leads))
+        simulator = Simulator(scenario, view._layout, plant, series, len(rows), arrivals)
+        self._simulator = simulator
+        simulator.queue_cars(slice(None), dates, np.inf)
+        for name in view.expected_sessions:
+            rows[:, view._layout.slots[f"{name}.sessions_taken"]] = 0
         simulator.batch.first_rows[:] = np.arange(len(rows)) * len(leads)
         outages = np.flatnonzero(plant.channels["kind"] == OUTAGE)
         offer = np.maximum(view._slot("reserve.next_offer_kw"), 1e-300)

@@ -78,6 +78,8 @@ def expected_import(plant: Any, row: Row, metered_zone: int) -> Lanes:
     _draw_demand(plant.demands, row)
     _draw_demand(plant.curtailables, row)
     _draw_demand(plant.shiftables, row)
+    _draw_demand(plant.deferrables, row)
+    _draw_demand(plant.stations, row)
     for source in plant.sources:
         row[source.zone] += max(value(source.available, row), 0.0)
     for mass in plant.thermal_masses:

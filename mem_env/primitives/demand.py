@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mem_env.core.fields import Efficiency, Evaluator, NonNegativeSignal
+from mem_env.core.fields import Efficiency, Evaluator, NonNegativeSignal, Share
 from mem_env.core.lanes import Row
 from mem_env.core.layout import Layout
+from mem_env.core.ledger import zone_at
 from mem_env.core.names import NodeName
 from mem_env.core.records import Parameters, SignalSlot, inlined, value
 from mem_env.primitives.base import Port, PowerRange, Primitive
@@ -17,6 +18,7 @@ class DemandParameters(Parameters):
     slot: int
     zone: int
     demand: SignalSlot
+    shed_share: float
 
 
 class Demand(Primitive):
@@ -28,6 +30,8 @@ class Demand(Primitive):
     """The draw."""
     power_factor: Efficiency = 1.0
     """Lagging power factor. It matters on an AC network only."""
+    critical_share: Share = 1.0
+    """The part of it that remains while its zone's grid is out."""
     is_loss: bool = False
     """It is a loss of its device, and serves nobody. The ledger then has it as `NAME_kw`."""
 
@@ -56,6 +60,7 @@ class Demand(Primitive):
                 slot=layout.report(self.ports()[0].entry),
                 zone=layout.zone(self.node),
                 demand=layout.signal(self.demand_kw),
+                shed_share=1 - self.critical_share,
             )
         )
 
@@ -63,4 +68,6 @@ class Demand(Primitive):
 @inlined
 def apply_demand(load: DemandParameters, row: Row) -> None:
     row[load.slot] = value(load.demand, row)
+    if load.shed_share:
+        row[load.slot] *= 1 - load.shed_share * zone_at(row, load.zone).is_islanded
     row[load.zone] -= row[load.slot]

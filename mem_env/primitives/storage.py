@@ -109,6 +109,10 @@ class Storage(Primitive):
     """Cost per kWh outside the limits, per hour. Left out: the node's `unserved_cost`."""
     cover: Cover | None = None
     """A security rule against the failure of one unit."""
+    charge_from_grid: bool = True
+    """If not, it charges no more than `upkeep_kw` while its zone imports or lacks power."""
+    discharge_to_grid: bool = True
+    """If not, it does not discharge while its zone exports or wastes power."""
     thermal: Thermal | None = None
     """Makes it a tank, in place of the efficiencies and losses above."""
 
@@ -144,6 +148,27 @@ class Storage(Primitive):
             cause = f"cannot make up the losses at min_kwh ({least_loss_kw:g} kW). Raise it"
             raise WrongKeyError("max_charge_kw", cause)
         return self
+
+    @model_validator(mode="after")
+    def _check_grid_rules(self) -> Self:
+        """A limit that moves can force the store to do what a rule forbids."""
+        can_be_forced = any(x.series for x in (self.min_kwh, self.capacity_kwh, self.loss_kw))
+        is_inside = self.min_kwh.least <= self.initial_kwh <= self.capacity_kwh.most
+        can_be_forced |= self.has_soft_limits and (self.upkeep_kw > 0 or not is_inside)
+        for key in ("charge_from_grid", "discharge_to_grid"):
+            if not getattr(self, key) and (can_be_forced or self.thermal):
+                cause = (
+                    "cannot be false where limits that follow a series may force the store to "
+                    "move, nor for a tank. Give the limits as numbers, or use targets"
+                )
+                raise WrongKeyError(key, cause)
+        return self
+
+    @property
+    def upkeep_kw(self) -> float:
+        """The charging that makes up its losses at its lower limit, whatever the step's length."""
+        lost_kw = self.loss_kw.scale - self.min_kwh.least * math.log1p(-self.loss_per_h)
+        return lost_kw / self.charge_efficiency
 
     @property
     def has_soft_limits(self) -> bool:
@@ -220,6 +245,9 @@ class Storage(Primitive):
             throughput_cost=self.throughput_cost,
             has_soft_limits=self.has_soft_limits,
             limit_cost=self.limit_cost or 0.0,
+            charges_from_grid=self.charge_from_grid,
+            discharges_to_grid=self.discharge_to_grid,
+            upkeep=self.upkeep_kw,
         )
         if self.thermal:
             self._compile_thermal(self.thermal, record, layout)

@@ -39,6 +39,9 @@ class StorageParameters(Parameters):
     throughput_cost: float
     has_soft_limits: bool
     limit_cost: float
+    charges_from_grid: bool
+    discharges_to_grid: bool
+    upkeep: float
     # Reciprocals, since a division is slow.
     per_span: float = 0.0
     per_gain_in: float = 0.0
@@ -64,7 +67,7 @@ class StorageState(State):
     temperature_c: Lanes = 0.0
 
 
-_at = StorageState.reader()
+storage_at = StorageState.reader()
 
 
 @inlined
@@ -81,7 +84,7 @@ def _energy_limits(store: StorageParameters, row: Row) -> tuple[Lanes, Lanes]:
 
 @inlined
 def apply_storage(store: StorageParameters, row: Row) -> None:
-    state = _at(row, store.slot)
+    state = storage_at(row, store.slot)
     leak = value(store.leak, row) - store.leak_per_c * row[store.room_temperature]
     state.idle_kwh = store.keep * state.energy_kwh - leak
     least, most = _energy_limits(store, row)
@@ -97,7 +100,7 @@ def apply_storage(store: StorageParameters, row: Row) -> None:
 
 @inlined
 def adjust_storage(store: StorageParameters, row: Row, surplus: Lanes) -> None:
-    state = _at(row, store.slot)
+    state = storage_at(row, store.slot)
     charge = clip(state.charge_kw + surplus, state.low, state.high)
     row[store.zone] -= charge - state.charge_kw
     state.charge_kw = charge
@@ -106,14 +109,14 @@ def adjust_storage(store: StorageParameters, row: Row, surplus: Lanes) -> None:
 @inlined
 def foresee_tank_loss(store: StorageParameters, row: Row, step_h: float) -> None:
     """Give its room what it will lose if no balancing changes its charge."""
-    state = _at(row, store.slot)
+    state = storage_at(row, store.slot)
     fall = state.energy_kwh - (state.idle_kwh + state.charge_kw * store.gain_in)
     row[store.room_gains] += store.heat_per_loss * (state.charge_kw + fall / step_h)
 
 
 @inlined
 def settle_storage(store: StorageParameters, row: Row, step_h: float) -> None:
-    state = _at(row, store.slot)
+    state = storage_at(row, store.slot)
     total = totals(row)
     charge = state.charge_kw
     reached = state.idle_kwh + charge * where(charge > 0, store.gain_in, store.gain_out)
@@ -133,7 +136,7 @@ def settle_storage(store: StorageParameters, row: Row, step_h: float) -> None:
 
 @inlined
 def add_storage_flexibility(store: StorageParameters, row: Row, per_call_h: float) -> None:
-    state = _at(row, store.slot)
+    state = storage_at(row, store.slot)
     zone = zone_at(row, store.zone)
     least, most = _energy_limits(store, row)
     space = max(most - state.energy_kwh, 0.0) * store.space_per_kwh

@@ -116,6 +116,7 @@ class Scenario:
             ranges,
             file.starts_empty,
             zone=file.zone,
+            forecast_h=self.forecast_steps * self.step_h,
             currency=file.currency,
             folder=self.folder,
             derived_series=self.derived_series,

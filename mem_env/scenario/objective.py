@@ -13,6 +13,7 @@ from mem_env.errors import InputWarning
 from mem_env.markets import Market
 from mem_env.networks.schema import NetworkRules
 from mem_env.primitives import (
+    ChargingStation,
     Converter,
     CostTerm,
     FlexibleDemand,
@@ -32,6 +33,7 @@ Priced = TypeVar("Priced")
 
 # By class: each attribute that is a price, and the cost item that it is booked under.
 _PRICES: dict[type, dict[str, str]] = {
+    ChargingStation: {"unmet_cost": "unmet", "discharge_cost": "operation"},
     Converter: {
         "fuel.price": "fuel",
         "quadratic_cost": "fuel",

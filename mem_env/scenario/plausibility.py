@@ -8,6 +8,7 @@ import numpy as np
 
 from mem_env.core.fields import Signal, Table, find_signals
 from mem_env.primitives import (
+    ChargingStation,
     Converter,
     CostTerm,
     CurtailableDemand,
@@ -18,6 +19,7 @@ from mem_env.primitives import (
     Storage,
     ThermalMass,
 )
+from mem_env.scenario.charging_checks import station_warnings
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.penalties import DEAR_CURRENCIES
 from mem_env.scenario.problems import Problem
@@ -87,6 +89,8 @@ def _magnitude_warnings(table: Table, truth: TrueSeries) -> Iterator[Problem]:
 def _primitive_warnings(part: Primitive, truth: TrueSeries) -> Iterator[Problem]:
     if isinstance(part, Storage):
         yield from _storage_warnings(part)
+    elif isinstance(part, ChargingStation):
+        yield from station_warnings(part, truth)
     elif isinstance(part, GridExchange):
         yield from _grid_warnings(part, truth)
     elif isinstance(part, ThermalMass):
@@ -119,6 +123,16 @@ def _grid_warnings(grid: GridExchange, truth: TrueSeries) -> Iterator[Problem]:
     price = truth.of(grid.price) + truth.of(grid.import_fee)
     if (cost := scenario.zone_of(grid.node).unserved_cost) < np.median(price):
         yield "price", f"is mostly over the node's unserved_cost of {cost:g}. Raise that"
+    if grid.outage and grid.outage.mean_duration_h < scenario.step_h:
+        yield "outage.mean_duration_h", "is shorter than a step, but each outage takes a whole one"
+    zone = scenario.zone_of(grid.node)
+    stores = [x for x in scenario.primitives_of(Storage).values() if x.node in zone.nodes]
+    if grid.can_fail and stores and len(zone.balancers) == 1 and not scenario.network:
+        yield (
+            "outage" if grid.outage else "scheduled_outages",
+            f"leaves {zone.name!r} without a balancer, so each forecast error in an outage ends as "
+            f'unserved or waste. Give the node balancers = ["{grid.device}", "{stores[0].device}"]',
+        )
     fuels = [unit.fuel for unit in scenario.primitives_of(Converter).values() if unit.fuel]
     counts_fuels = any("carbon_kg_per_kwh" in fuel.model_fields_set for fuel in fuels)
     if grid.max_import_kw.most and counts_fuels and grid.carbon_kg_per_kwh is None:
@@ -146,6 +160,8 @@ def _heat_need(mass: ThermalMass, truth: TrueSeries) -> Array:
 def _essential_draw(part: Primitive, truth: TrueSeries) -> dict[str, Any]:
     if isinstance(part, ThermalMass):
         return {part.node: np.minimum(_heat_need(part, truth), part.max_heat_kw)}
+    if isinstance(part, ChargingStation):
+        return {}
     share = part.min_share if isinstance(part, CurtailableDemand) else 1.0
     return {node: share * kw for node, kw in part.expected_draw(truth.of).items()}
 
@@ -200,7 +216,7 @@ def _forecast_warnings(scenario: Scenario) -> Iterator[Problem]:
                 f"[forecasts], or confirm with {name} = {{}} there",
             )
     for part in scenario.primitives.values():
-        if isinstance(part, ThermalMass | Converter | GridExchange | CostTerm):
+        if isinstance(part, ThermalMass | Converter | GridExchange | CostTerm | ChargingStation):
             continue
         uncertain = any(signal.series in scenario.forecasts for _, signal in find_signals(part))
         if uncertain and not (zone := scenario.zone_of(part.ports()[0].node)).balancers:

@@ -54,6 +54,9 @@ def compile_zones(layout: Layout, truth: TrueSeries) -> None:
         )
         widest = max(spans[zone].values(), default=1.0)
         size = min(widest, largest[zone])
+        if zone.grid:
+            own = [span for name, span in spans[zone].items() if name != zone.grid]
+            layout.record_of(zone.grid).noticeable = TOLERANCE * min(max(own, default=1.0), size)
         order = [(name, math.inf) for name, _ in zone.balancers]
         oversized = [name for name, span in spans[zone].items() if span > size]
         # A set-point with two directions rests at the action 0, near which a float is fine-grained.

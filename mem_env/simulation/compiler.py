@@ -14,9 +14,18 @@ from mem_env.markets.demand_response import EVENT_SERIES, NOTICE_H, DemandRespon
 from mem_env.markets.headroom import BoilerParameters, ProviderParameters, compile_headroom
 from mem_env.markets.reserve import ReserveParameters
 from mem_env.networks import flow
-from mem_env.primitives import Converter, FlexibleDemand, SoftLimit, Storage, ThermalMass
+from mem_env.primitives import (
+    Converter,
+    FlexibleDemand,
+    GridExchange,
+    SoftLimit,
+    Storage,
+    ThermalMass,
+)
+from mem_env.primitives.charging import StationParameters
 from mem_env.primitives.conversion import ConverterParameters
 from mem_env.primitives.cost_terms import Summand, TermParameters, add_summands
+from mem_env.primitives.deferrable_load import DeferrableParameters
 from mem_env.primitives.demand import DemandParameters
 from mem_env.primitives.flexible_demand import CurtailableParameters, ShiftableParameters
 from mem_env.primitives.grid_exchange import GridParameters
@@ -162,8 +171,8 @@ def _add_calls(layout: Layout, scenario: Scenario) -> None:
 
 
 def _add_outages(layout: Layout, scenario: Scenario) -> None:
-    for name, unit in scenario.primitives_of(Converter).items():
-        if unit.outage:
+    for name, unit in scenario.primitives.items():
+        if isinstance(unit, Converter | GridExchange) and unit.outage:
             channel = ChannelParameters(
                 kind=draws.OUTAGE,
                 salt=draws.salt(f"outage of {name}"),
@@ -184,6 +193,7 @@ def _add_rules(layout: Layout, scenario: Scenario) -> None:
     market = scenario.day_ahead
     stocks = [(layout.slots[each.entry], each.value) for each in scenario.uncredited_stocks]
     first_stock, end_stock = add_summands(layout, stocks)
+    stores = scenario.primitives_of(Storage).values()
     rules = RuleParameters(
         step_h=scenario.step_h,
         steps_per_day=scenario.steps_per_day,
@@ -194,6 +204,7 @@ def _add_rules(layout: Layout, scenario: Scenario) -> None:
         clock_table=layout.table(np.column_stack([np.sin(angles), np.cos(angles)]).ravel()),
         call_channel=call_channel,
         first_outage=first_outage,
+        has_grid_rules=not all(x.charge_from_grid and x.discharge_to_grid for x in stores),
         has_thermostats=any(x.has_thermostat for x in scenario.primitives_of(ThermalMass).values()),
         first_stock=first_stock,
         end_stock=end_stock,
@@ -249,6 +260,8 @@ def build_plant(layout: Layout, timeline: Timeline) -> tuple[Plant, list[Observa
         demands=layout.array(DemandParameters),
         curtailables=layout.array(CurtailableParameters),
         shiftables=layout.array(ShiftableParameters),
+        deferrables=layout.array(DeferrableParameters),
+        stations=layout.array(StationParameters),
         sources=layout.array(SourceParameters),
         thermal_masses=layout.array(ThermalMassParameters),
         storages=layout.array(StorageParameters),

@@ -15,6 +15,7 @@ from mem_env.core.lanes import WIDTH, Lanes, any_of, as_row, gather, lane_number
 from mem_env.core.ledger import clock
 from mem_env.core.records import JIT_OPTIONS, Records, inlined
 from mem_env.errors import say_if_compiling
+from mem_env.primitives.charging import AT_START
 from mem_env.simulation.draws import draw_episode
 from mem_env.simulation.forecasts import forecast
 from mem_env.simulation.jit_check import require_jit
@@ -26,7 +27,7 @@ from mem_env.simulation.opening import (
     observe,
 )
 from mem_env.simulation.plant import Batch, Plant
-from mem_env.simulation.step import advance
+from mem_env.simulation.step import admit_all_cars, advance
 
 # STEP advances the environments. START opens an episode in those that are `chosen`, and REFRESH
 # rebuilds the observations from a state that was put in place.
@@ -74,6 +75,7 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
                         first_row = batch.first_rows[env]
                         draws = batch.draws[block, :, :, env % WIDTH]
                         draw_episode(plant.channels, key, batch.series, first_row, draws)
+                admit_all_cars(plant, batch, row, envs, AT_START)
             sources, now = forecast_inputs(plant, batch, row, envs)
             if len(plant.day_ahead):
                 commit_baseline(plant, row, sources, now, as_row(scratch), due, mode == START)

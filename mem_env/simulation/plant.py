@@ -21,6 +21,7 @@ class RuleParameters(Parameters):
     first_outage: int
     """The first of the channels that draw outages. They come last."""
     has_thermostats: bool
+    has_grid_rules: bool
     first_stock: int
     """The summands from here to `end_stock`: stocks whose credit the last step takes back."""
     end_stock: int
@@ -63,6 +64,8 @@ class Plant(NamedTuple):
     demands: Records
     curtailables: Records
     shiftables: Records
+    deferrables: Records
+    stations: Records
     sources: Records
     thermal_masses: Records
     storages: Records
@@ -92,6 +95,8 @@ class Batch(NamedTuple):
     """Indexed by block, slot and lane. Spare lanes mirror the last environment."""
     draws: NDArray[np.float32]
     """Indexed by block, step, channel and lane."""
+    queues: NDArray[np.float64]
+    """The cars that come, indexed by environment, charging station, session and field."""
     first_rows: NDArray[np.int64]
     keys: NDArray[np.uint64]
     chosen: NDArray[np.bool_]

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from mem_env.core.lanes import WIDTH
 from mem_env.core.layout import Layout
 from mem_env.core.ledger import CLOCK_SLOT, Clock
+from mem_env.primitives.charging import SESSION_FIELDS
 from mem_env.scenario.model import Scenario
+from mem_env.simulation.arrivals import Arrivals
 from mem_env.simulation.entry import REFRESH, START, STEP, entry_points
 from mem_env.simulation.plant import Batch, Plant
 
@@ -45,7 +47,12 @@ class Simulator:
         plant: Plant,
         series: NDArray[np.float64],
         num_envs: int,
+        arrivals: Sequence[Arrivals] = (),
     ) -> None:
+        assert len(arrivals) == len(plant.stations), "each charging station needs its arrivals"
+        self.arrivals = arrivals
+        self.dates = np.zeros(num_envs)
+        """The row of the site's own series at which each episode starts."""
         self.scenario = scenario
         self.plant = plant
         self.num_envs = num_envs
@@ -54,10 +61,12 @@ class Simulator:
         self.blocks = -(-num_envs // WIDTH)
         observations = len(plant.observed_slots) + len(plant.observed_forecasts)
         draws = self.episode_steps + scenario.forecast_steps + 2, len(plant.channels)
+        queue = 1 + max((each.longest_queue(self.episode_steps) for each in arrivals), default=0)
         self.batch = Batch(
             series=series,
             state=_aligned_zeros(self.blocks, len(plant.initial), WIDTH),
             draws=np.zeros((self.blocks, *draws, WIDTH), np.float32),
+            queues=np.full((num_envs, len(arrivals), queue, SESSION_FIELDS), np.inf),
             first_rows=np.zeros(num_envs, np.int64),
             keys=np.zeros(num_envs, np.uint64),
             chosen=np.ones(num_envs, bool),
@@ -107,12 +116,24 @@ class Simulator:
         self.batch.chosen[envs] = True
         return self.run(self.plant, self.batch, self.scratch, 0, self.blocks, mode)
 
-    def start(self, envs: Any, first_rows: ArrayLike, keys: Sequence[int]) -> None:
-        """Open episodes at these rows of the series."""
+    def queue_cars(self, envs: Any, dates: ArrayLike, end: float) -> None:
+        """Draw the sessions of episodes that start at these `dates`, and cut them at `end`."""
+        if self.arrivals:
+            self.dates[envs] = dates
+        for index, each in enumerate(self.arrivals):
+            queues = each.queues(self.dates[envs], self.batch.keys[envs], self.episode_steps, end)
+            self.batch.queues[envs, index] = np.inf
+            self.batch.queues[envs, index, : queues.shape[1]] = queues
+
+    def start(
+        self, envs: Any, first_rows: ArrayLike, keys: Sequence[int], dates: ArrayLike | None = None
+    ) -> None:
+        """Open episodes at these rows of the series. If those are a copy, give their `dates`."""
         batch = self.batch
         batch.first_rows[envs] = first_rows
         batch.keys[envs] = keys
         batch.costs[envs] = 0.0
+        self.queue_cars(envs, first_rows if dates is None else dates, self.episode_steps)
         self._run(START, envs)
 
     def put_actions(self, actions: ArrayLike) -> None:
@@ -152,6 +173,7 @@ class Simulator:
         if not (same and np.array_equal(batch.first_rows, snapshot.first_rows)):
             batch.keys[:] = snapshot.keys
             batch.first_rows[:] = snapshot.first_rows
+            self.queue_cars(slice(None), snapshot.first_rows, self.episode_steps)
             self._run(START)
         self.refresh(snapshot.state)
 

@@ -9,8 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mem_env.core.fields import Signal
-from mem_env.primitives import Converter, Demand, FlexibleDemand, GridExchange, ThermalMass
+from mem_env.primitives import (
+    ChargingStation,
+    Converter,
+    DeferrableLoad,
+    Demand,
+    FlexibleDemand,
+    GridExchange,
+    ThermalMass,
+)
 from mem_env.scenario.model import Scenario
+from mem_env.simulation.arrivals import as_bytes
 from mem_env.simulation.compiler import build_plant, lay_out
 from mem_env.simulation.timeline import Timeline
 
@@ -41,6 +50,8 @@ class Site:
         for each in scenario.primitives.values():
             if isinstance(each, FlexibleDemand) or (isinstance(each, Demand) and not each.is_loss):
                 demand += size(each.demand_kw)
+            elif isinstance(each, ChargingStation | DeferrableLoad):
+                demand += size(each.expected_kw)
         demand += sum(x.max_heat_kw / 4 for x in scenario.primitives_of(ThermalMass).values())
         fuels = {x.input: x.fuel for x in scenario.primitives_of(Converter).values() if x.fuel}
         prices = [size(fuel.price) for fuel in fuels.values()]
@@ -53,7 +64,8 @@ class Site:
         # Rounded, so that the last bit of a library's resampling does not change it.
         data = self.timeline.values.astype(np.float32) + 0.0
         text = json.dumps(self.scenario.settings)
-        return hashlib.sha256(text.encode() + data.tobytes()).hexdigest()
+        sessions = as_bytes(self.timeline.arrivals)
+        return hashlib.sha256(text.encode() + data.tobytes() + sessions).hexdigest()
 
     @cached_property
     def _ledger_terms(self) -> tuple[list[str], NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -13,11 +13,20 @@ from mem_env.markets.demand_response import settle_event
 from mem_env.markets.headroom import add_boiler_flexibility, converter_headroom
 from mem_env.markets.reserve import ReserveParameters, reserve_at, settle_reserve, take_offer
 from mem_env.networks.flow import solve_network
+from mem_env.primitives.charging import (
+    AT_START,
+    SESSION_FIELDS,
+    WITHIN_STEP,
+    admit_cars,
+    apply_station,
+)
 from mem_env.primitives.conversion import apply_converter, settle_converter
 from mem_env.primitives.cost_terms import settle_term
+from mem_env.primitives.deferrable_load import apply_deferrable
 from mem_env.primitives.demand import apply_demand
 from mem_env.primitives.flexible_demand import apply_curtailable, apply_shiftable
-from mem_env.primitives.grid_exchange import adjust_grid, apply_grid, settle_grid
+from mem_env.primitives.grid_exchange import adjust_grid, apply_grid, connect_grid, settle_grid
+from mem_env.primitives.grid_rules import keep_grid_rules
 from mem_env.primitives.source import apply_source, settle_source
 from mem_env.primitives.storing import (
     add_storage_flexibility,
@@ -54,18 +63,41 @@ def _run_thermostats(plant: Plant, rules: RuleParameters, row: Row) -> None:
 
 
 @inlined
+def admit_all_cars(plant: Plant, batch: Batch, row: Row, envs: Lanes, reach: float) -> None:
+    _, stations, sessions, _ = batch.queues.shape
+    for index, station in enumerate(plant.stations):
+        queue_at = (envs * stations + index) * (sessions * SESSION_FIELDS)
+        admit_cars(station, row, batch.queues, queue_at, plant.rules[0].step_h, reach)
+
+
+@inlined
+def _keep_grid_rules(plant: Plant, row: Row) -> None:
+    for store in plant.storages:
+        for grid in plant.grids:
+            if grid.zone == store.zone:
+                keep_grid_rules(store, grid, row)
+
+
+@inlined
 def _apply_action(
     plant: Plant, rules: RuleParameters, row: Row, actions: Records, action_at: Lanes
 ) -> None:
     for index, entry in enumerate(plant.actions):
         share = clip(gather(actions, action_at, index), -1.0, 1.0)
         row[entry.slot] = entry.middle + max(share, 0.0) * entry.up + min(share, 0.0) * entry.down
+    for grid in plant.grids:
+        if grid.can_fail:
+            connect_grid(grid, row)
     for load in plant.demands:
         apply_demand(load, row)
     for load in plant.curtailables:
         apply_curtailable(load, row, plant.tables, rules.step_h)
     for load in plant.shiftables:
         apply_shiftable(load, row, plant.tables, rules.step_h, _hours_to_deadline(rules, row))
+    for load in plant.deferrables:
+        apply_deferrable(load, row, plant.tables, steps_left(rules, row))
+    for station in plant.stations:
+        apply_station(station, row, rules.step_h)
     for source in plant.sources:
         apply_source(source, row)
     for mass in plant.thermal_masses:
@@ -118,7 +150,8 @@ def _headroom(plant: Plant, reserve: ReserveParameters, row: Row) -> Lanes:
         plant.providers, row
     )
     market = plant.day_ahead[0]
-    return max(min(headroom, row[market.import_slot] + limit(reserve.max_export, row)), 0.0)
+    max_export = limit(reserve.max_export, row) * (1 - zone_at(row, reserve.zone).is_islanded)
+    return max(min(headroom, row[market.import_slot] + max_export), 0.0)
 
 
 @inlined
@@ -178,12 +211,16 @@ def advance(plant: Plant, batch: Batch, row: Row, envs: Lanes) -> Lanes:
     for column in range(columns):
         row[rules.series_slot + column] = gather(batch.series, series_at, column)
     action_at = envs * batch.actions.shape[1]
+    admit_all_cars(plant, batch, row, envs, WITHIN_STEP)
     _apply_action(plant, rules, row, batch.actions, action_at)
     balance(plant, row)
+    if rules.has_grid_rules:
+        _keep_grid_rules(plant, row)
     _settle_primitives(plant, rules, row)
     _settle_markets(plant, rules, row, batch.actions, action_at)
     _take_back_credit(plant, rules, row)
     _tick(plant, rules, row)
+    admit_all_cars(plant, batch, row, envs, AT_START)
     cost = 0.0
     for slot in range(TOTALS_SLOT, COSTS_END):
         cost += row[slot]

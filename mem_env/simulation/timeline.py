@@ -1,6 +1,7 @@
 """A scenario's series on its time grid, and the episodes that fit on it."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -9,11 +10,13 @@ import pandas as pd
 
 from mem_env.core.series_rules import StepTimes
 from mem_env.errors import InputError, suggest
+from mem_env.primitives import ChargingStation
 from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
 from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
 from mem_env.scenario.true_series import TrueSeries
+from mem_env.simulation.arrivals import Arrivals
 from mem_env.timeseries.resampling import OpenSeries
 
 HISTORY = timedelta(days=60)
@@ -66,6 +69,7 @@ class Timeline:
             repeated = np.resize(real[-day:], rows - self.first_real_row - count)
             self.values[:, column] = np.r_[[real[0]] * self.first_real_row, real, repeated]
         quantities: list[str] = [series.quantity for series in opened.values()]
+        self.arrivals = list(self._arrivals())
         quantities += self._derive()
         if scenario.demand_response:
             price = scenario.metered_grid.price
@@ -94,6 +98,17 @@ class Timeline:
             except InputError as error:
                 problems.append((f"series.{name}", str(error)))
         return opened, spans, problems
+
+    def _arrivals(self) -> Iterator[Arrivals]:
+        """Those of each charging station."""
+        scenario = self.scenario
+        times = StepTimes(self.start, scenario.step, len(self.values), scenario.file.zone)
+        for station in scenario.primitives_of(ChargingStation).values():
+            try:
+                yield Arrivals.of(station, times)
+            except InputError as error:
+                key = f"devices.{scenario.name_in_file(station.device)}.sessions"
+                raise refuse(scenario.source, [(key, str(error))]) from None
 
     def _derive(self) -> list[str]:
         """Fill in the series that components derive. Returns their quantities."""

@@ -47,6 +47,16 @@ EXAMPLES = {
     "building": (building(), {"boiler": BOILER}),
     "shiftable": ({"type": "shiftable", "max_extra_kw": 20} | FLEXIBLE, {}),
     "curtailable": ({"type": "curtailable", "utility_per_kwh": [0.2]} | FLEXIBLE, {}),
+    "ev_charger": (
+        {"type": "ev_charger", "node": "power", "max_charge_kw": 7, "unmet_cost": 1}
+        | {"weekly": {"arrival": "08:30", "departure": "17:00", "energy_kwh": 20}},
+        {},
+    ),
+    "appliance": (
+        {"type": "appliance", "node": "power", "power_kw": [4, 1], "duration": "3h"}
+        | {"window": ["09:00", "20:00"]},
+        {},
+    ),
     "flow_cost": (
         {"type": "flow_cost", "flow": "boiler.input_kw", "price": 1.0},
         {"boiler": BOILER, "heater": HEATER, "taps": load(10, "heat")},

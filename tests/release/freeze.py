@@ -32,7 +32,7 @@ SHORT = ["--set", "episodes.length=24h"]
 
 def write_site(seed):
     """A random site as a user's files, with an episode that runs on to the next midnight."""
-    document = dict(random_scenario(seed).document)
+    document = dict(random_scenario(seed, with_cars=False).document)
     start, step = document["episodes"]["test"][0], document["step"]
     first = next(iter(document["series"].values()))["data"].index[0]
     times = pd.date_range(first, start + timedelta(hours=27), freq=step, inclusive="left")

@@ -73,6 +73,8 @@ class MPC(SettingAliases, Controller):
     """The series that it forecasts."""
     constraints: Function | None = None
     """A function, or `module:function`, that adds constraints and costs to the `SiteModel`."""
+    outage_reserve_h: NonNegative = 0.0
+    """Keep the stored energy that would carry the critical load through an outage this long."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -138,7 +140,10 @@ class MPC(SettingAliases, Controller):
         steps = min(steps, max(scenario.episode_steps, int(view.steps_left)))
         spare_steps = scenario.steps_in(_RESERVE_H) if self._expects_errors else 0
         return ProblemStructure(
-            steps, spare_steps=min(spare_steps, steps), extension=self._extension
+            steps,
+            spare_steps=min(spare_steps, steps),
+            extension=self._extension,
+            outage_reserve_h=self.outage_reserve_h,
         )
 
     def _horizon(self, view: View, steps: int) -> HorizonData:

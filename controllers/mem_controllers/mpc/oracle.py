@@ -7,7 +7,7 @@ import numpy as np
 from mem_controllers.base import Controller, Decision
 from mem_controllers.mpc.following import follow
 from mem_controllers.mpc.settings import Count, Positive, Share, check_settings
-from mem_controllers.optimization.formulation.horizon import Array, horizon_from
+from mem_controllers.optimization.formulation.horizon import Array, horizon_from, sessions_to_come
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Plan, SolveOptions, Solver
 from mem_env import Future, Scenario, View
@@ -99,6 +99,7 @@ class Oracle(Controller):
             series={name: window(values) for name, values in future.series.items()},
             called_share=window(future.called_share),
             available={name: window(values) for name, values in future.available.items()},
+            true_sessions=sessions_to_come(view, future),
             knows_future=True,
         )
         if future.nominated_kw is not None:

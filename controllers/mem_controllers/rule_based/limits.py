@@ -6,11 +6,29 @@ from mem_controllers.rule_based import arrays
 from mem_controllers.rule_based.outlook import Values
 from mem_controllers.rule_based.sheet import Sheet
 from mem_env import Zone
-from mem_env.primitives import Converter, CostTerm, LinearCost, PeakCost, SoftLimit, Storage
+from mem_env.primitives import (
+    Converter,
+    CostTerm,
+    GridExchange,
+    LinearCost,
+    PeakCost,
+    SoftLimit,
+    Storage,
+)
 
 _MARGIN_DEVIATIONS = 3.0
 # About the chance that the last kW of a margin turns out to be needed, averaged over the margin.
 _CHANCE_NEEDED = 0.1
+
+
+def _due_price(sheet: Sheet, term: SoftLimit) -> Values:
+    """Energy is known at the ends of blocks. So a target counts at the last end before its time."""
+    at = sheet.at
+    totals = np.cumsum(np.atleast_2d(at.view.expected(term.price)), axis=1)
+    stops = np.hstack([at.edges[:, 2:] - 1, at.edges[:, -1:]])
+    stops = np.where(at.edges[:, 1:] == at.edges[:, -1:], at.edges[:, -1:], stops)
+    due = np.diff(np.take_along_axis(totals, stops - 1, axis=1), prepend=0.0)
+    return due / np.maximum(at.steps, 1)
 
 
 def add_cost_term(sheet: Sheet, term: CostTerm) -> None:
@@ -21,7 +39,8 @@ def add_cost_term(sheet: Sheet, term: CostTerm) -> None:
             sheet.flows[flow]["price"] = sheet.flows[flow].get("price", 0) + weight * at(term.price)
     elif isinstance(term, SoftLimit):
         ends = {key: at(end) for key, end in (("low", term.low), ("high", term.high)) if end}
-        sheet.add_limit(weights, np.maximum(at(term.price), 0.0), **ends)
+        price = _due_price(sheet, term) if term.item == "unmet" else at(term.price)
+        sheet.add_limit(weights, np.maximum(price, 0.0), **ends)
     elif isinstance(term, PeakCost) and term.price:
         resets = np.broadcast_to(at.at_ends(term.resets), at.shape)[:, :1] > 0.5
         paid = np.where(resets, 0.0, at.state(f"{term.name}.peak"))
@@ -61,9 +80,9 @@ def add_operating_reserve(sheet: Sheet, zone: Zone, deviation_kw: Values) -> Non
         weights = {first + place: 1.0 for first in firsts}
         needed = _MARGIN_DEVIATIONS * deviation_kw
         if zone.grid:
-            grid = sheet.scenario.primitives[zone.grid]
+            grid = sheet.scenario.primitives_of(GridExchange)[zone.grid]
             limit = getattr(grid, "max_export_kw" if sign > 0 else "max_import_kw")
             weights |= sheet.weights_of({f"{zone.grid}.import_kw": sign})
-            needed = needed - sheet.at(limit)
+            needed = needed - sheet.at(limit) * sheet.at.connected(grid)
         if weights and cost:
             sheet.add_limit(weights, _CHANCE_NEEDED * cost, low=needed)

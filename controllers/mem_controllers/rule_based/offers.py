@@ -7,9 +7,12 @@ import numpy as np
 
 from mem_controllers.forecast_errors import temperature_error
 from mem_controllers.rule_based import arrays
+from mem_controllers.rule_based.cars import offer_station
+from mem_controllers.rule_based.grid_rules import allowed_kw
 from mem_controllers.rule_based.outlook import Outlook, Values
 from mem_controllers.rule_based.sheet import ONE, Sheet
 from mem_env.primitives import (
+    ChargingStation,
     Converter,
     CurtailableDemand,
     Demand,
@@ -33,7 +36,7 @@ def _share(part: Values, whole: Values, otherwise: float = 0.0) -> Values:
 
 
 def offer_demand(sheet: Sheet, load: Demand) -> Setpoints:
-    flow = sheet.add_flow(load.ports()[0].entry, sheet.at(load.demand_kw))
+    flow = sheet.add_flow(load.ports()[0].entry, sheet.at.demand_of(load))
     sheet.connect(load, flow, load.node, -1)
     return lambda _: {}
 
@@ -123,8 +126,9 @@ def offer_storage(sheet: Sheet, store: Storage) -> Setpoints:
     )
     if tank := store.thermal:
         sheet.named[f"{name}.temperature_c"] = {ONE: tank.empty_c, energy: 1 / tank.kwh_per_c}
-    sheet.add_store_way(flow, 1, at(store.max_charge_kw), gain_in, store.throughput_cost)
-    sheet.add_store_way(flow, -1, at(store.max_discharge_kw), gain_out, store.throughput_cost)
+    max_charge, max_discharge = allowed_kw(at, store)
+    sheet.add_store_way(flow, 1, max_charge, gain_in, store.throughput_cost)
+    sheet.add_store_way(flow, -1, max_discharge, gain_out, store.throughput_cost)
     return lambda flows: {f"{name}.charge_kw": flows[flow]}
 
 
@@ -235,6 +239,7 @@ def converter_setpoints(unit: Converter, state: Any, pieces: Any) -> dict[str, V
 
 
 OFFERS: dict[type, Callable[[Sheet, Any], Setpoints]] = {
+    ChargingStation: offer_station,
     Demand: offer_demand,
     Source: offer_source,
     CurtailableDemand: offer_curtailable,

@@ -6,6 +6,7 @@ import numpy as np
 
 from mem_controllers.forecast_errors import zone_deviations
 from mem_controllers.grid_setpoints import grid_setpoints
+from mem_controllers.rule_based.appliances import offer_appliances
 from mem_controllers.rule_based.dispatch import dispatch, load_rules
 from mem_controllers.rule_based.limits import add_cost_term, add_cover, add_operating_reserve
 from mem_controllers.rule_based.network import NetworkLimits
@@ -16,7 +17,7 @@ from mem_controllers.rule_based.reserve import hold_reserve
 from mem_controllers.rule_based.sheet import Sheet
 from mem_controllers.rule_based.trade import offer_event, offer_grid, prices_co2_of
 from mem_env import Scenario, View
-from mem_env.primitives import Converter, CostTerm, GridExchange, Storage
+from mem_env.primitives import Converter, CostTerm, DeferrableLoad, GridExchange, Storage
 
 
 class MeritOrderRule:
@@ -30,6 +31,7 @@ class MeritOrderRule:
         load_rules()
         self.scenario = scenario
         self._converters = scenario.primitives_of(Converter)
+        self._has_appliances = bool(scenario.primitives_of(DeferrableLoad))
         self._fixed, self._pieces = fixed_fields(scenario)
         self._network = NetworkLimits(scenario)
 
@@ -41,6 +43,7 @@ class MeritOrderRule:
             for each in self.scenario.primitives.values()
             if type(each) in OFFERS
         ]
+        starts = offer_appliances(sheet) if self._has_appliances else {}
         for name, unit in self._converters.items():
             offer_converter(sheet, unit, self._fixed[name])
         self._add_grids_and_limits(sheet, is_bound)
@@ -52,7 +55,7 @@ class MeritOrderRule:
             values = sum(weight * flows[flow] for flow, weight in sheet.named[name].items())
             return np.reshape(values, np.shape(view.steps_left))
 
-        setpoints = grid_setpoints(view, planned)
+        setpoints = grid_setpoints(view, planned) | starts
         for read in readers:
             setpoints |= read(flows)
         for unit, state in zip(self._converters.values(), result.states.T, strict=True):

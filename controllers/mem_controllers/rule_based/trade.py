@@ -45,7 +45,7 @@ def _premium(sheet: Sheet, grid: GridExchange, buy: Values, most: Values) -> Val
         for node, rating in each.ratings(at).items()
         if node in zone.nodes
     )
-    exported = np.clip(supply - drawn, 0.0, at(grid.max_export_kw))
+    exported = np.clip(supply - drawn, 0.0, at(grid.max_export_kw) * at.connected(grid))
     shared = most * exported / np.maximum(exported + drawn, 1e-9)
     dearest = np.broadcast_to(buy, at.shape).max(axis=1, keepdims=True)
     return np.where(drawn < 0, most, shared * (buy + shared > dearest))
@@ -84,8 +84,9 @@ def offer_grid(sheet: Sheet, grid: GridExchange, is_bound: bool, deviation_kw: V
         if prices_co2_of(grid, term):
             buy = buy + np.maximum(sheet.at(term.price), 0.0)
     sell = sheet.at(grid.export_price or grid.price)
-    imports = sheet.at(grid.max_import_kw)
-    exports = sheet.at(grid.max_export_kw)
+    connected = sheet.at.connected(grid)
+    imports = sheet.at(grid.max_import_kw) * connected
+    exports = sheet.at(grid.max_export_kw) * connected
     flow = sheet.add_flow(f"{grid.name}.import_kw")
     if np.any(sell > buy):
         most = np.maximum(sell - buy, 0.0)

@@ -144,6 +144,7 @@ def _comment(content: Any, table: type[BaseModel], explained: set[Any]) -> None:
         tables = inner_tables(field)
         text = meaning(field)
         entries = list(item.values()) if tables and has_names(field) else [item] if tables else []
+        entries = list(item) if tables and isinstance(item, list) else entries
         legend: dict[str, str] = {}
         for entry in entries:
             kind = _kind(entry, tables)

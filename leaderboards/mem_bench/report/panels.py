@@ -14,8 +14,10 @@ from numpy.typing import ArrayLike
 from mem_bench.report.colours import ALARM, DARK_GREY, GREY, HIGHEST, INK, in_turn
 from mem_env import Scenario
 from mem_env.primitives import (
+    ChargingStation,
     Converter,
     CostTerm,
+    DeferrableLoad,
     Demand,
     GridExchange,
     PeakCost,
@@ -71,6 +73,9 @@ class Panels:
             self._prices(ledger),
             *(self._dispatch(carrier, ledger) for carrier in carriers),
             self._storage(ledger),
+            *self._cars(ledger),
+            self._appliances(ledger),
+            self._outages(ledger),
             *self._temperatures(ledger),
             *self._terms(ledger),
             *self._market(ledger),
@@ -126,6 +131,38 @@ class Panels:
                 label = f"{name} ({capacity:,.0f} kWh)"
                 traces.append(Trace(label, "curve", self._colour(name), 100 * share))
         return Panel("Storage", "% full", traces)
+
+    def _cars(self, ledger: pd.DataFrame) -> Iterator[Panel]:
+        for name, parts in list(self._of_kind(ChargingStation).items())[:_SHOWN_OF_A_KIND]:
+            plugged = sum(x.max_charge_kw * ledger[f"{x.name}.cars"] for x in parts)
+            unmet = _total(ledger, [f"{x.name}.unmet_kwh" for x in parts]).sum()
+            traces = [
+                Trace("rating of the points in use", "area", GREY, plugged),
+                Trace(
+                    "charging", "steps", INK, _total(ledger, [f"{x.name}.total_kw" for x in parts])
+                ),
+            ]
+            yield Panel(f"Cars at {name}: {unmet:,.1f} kWh missing at departure", "kW", traces)
+
+    def _appliances(self, ledger: pd.DataFrame) -> Panel:
+        loads = self._of_kind(DeferrableLoad)
+        colours = in_turn(loads)
+        traces = [
+            Trace(name, "stack", colours[name], _total(ledger, [x.flows()[0] for x in parts]))
+            for name, parts in loads.items()
+        ]
+        return Panel("Appliances", "kW", traces)
+
+    def _outages(self, ledger: pd.DataFrame) -> Panel:
+        hours, survived = (ledger[name] for name in ("outage_h", "survived_h"))
+        traces = [
+            Trace("survived", "stack", GREY, survived / self.scenario.step_h),
+            Trace(
+                "after the first lack", "stack", ALARM, (hours - survived) / self.scenario.step_h
+            ),
+        ]
+        title = f"Outages: {survived.sum():g} of {hours.sum():g} h survived"
+        return Panel(title, "grids out", traces if hours.any() else [])
 
     def _temperatures(self, ledger: pd.DataFrame) -> Iterator[Panel]:
         for whole, parts in list(self._of_kind(ThermalMass).items())[:_SHOWN_OF_A_KIND]:

@@ -47,21 +47,28 @@ COLUMNS: dict[str, Callable[[Any], str]] = {
     "Unserved (kWh)": lambda row: number(row.unserved_kwh),
     "Imbalance (kWh)": lambda row: number(row.imbalance_kwh),
     "Reserve delivered": lambda row: _fixed(row.delivered, ".1%"),
+    "Cars charged": lambda row: _fixed(row.charged, ".1%"),
+    "Outages survived": lambda row: _fixed(row.survived, ".1%"),
     "Violations (steps)": lambda row: number(row.network_violation, 2),
     "Decision (ms)": lambda row: number(row.decision_ms),
     "Fallbacks": lambda row: NOTHING if math.isnan(row.cost) else f"{row.fallbacks:.0f}",
 }
-_MAIN_COLUMNS = (*list(COLUMNS)[:4], *list(COLUMNS)[-2:])
+# Shown only for a site that has such things, by the figure that they need.
+_OPTIONAL_COLUMNS = {"Cars charged": "charged", "Outages survived": "survived"}
+_MAIN_COLUMNS = (*list(COLUMNS)[:4], *_OPTIONAL_COLUMNS, *list(COLUMNS)[-2:])
 
 
 def ranking(
     results: Results, columns: Sequence[str] = tuple(COLUMNS)
 ) -> tuple[list[str], list[list[str]]]:
     """Headings, and a row per listed controller."""
+    summary = summarise(results.table())
+    unused = [x for x, figure in _OPTIONAL_COLUMNS.items() if summary[figure].isna().all()]
+    columns = [heading for heading in columns if heading not in unused]
     headings = [heading.format(currency=results.entry.currency) for heading in columns]
     rows = [
         [str(name), *(COLUMNS[heading](row) for heading in columns), _saw(results, str(name))]
-        for name, row in summarise(results.table()).iterrows()
+        for name, row in summary.iterrows()
     ]
     return ["Controller", *headings, "Saw"], rows
 

@@ -64,6 +64,10 @@ def _summary(own: pd.DataFrame) -> dict[str, float]:
         **means,
         "gap": (means.cost - means.bound) / abs(means.bound) if means.bound else math.nan,
         "delivered": means.delivered_kwh / means.called_kwh if means.called_kwh else math.nan,
+        "charged": (
+            1 - means.cars_unmet_kwh / means.cars_asked_kwh if means.cars_asked_kwh else math.nan
+        ),
+        "survived": means.survived_h / means.outage_h if means.outage_h else math.nan,
         "fallbacks": own.fallbacks.sum(),
         "episodes": len(own),
         "failed": (own.status == "failed").sum(),

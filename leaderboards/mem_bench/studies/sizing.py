@@ -56,6 +56,7 @@ def _foreseen(case: Case, episode: int) -> HorizonData:
         series=future.series,
         called_share=future.called_share,
         available=future.available,
+        true_sessions=future.sessions,
         knows_future=True,
         # The first day's nominations were made for the present capacities.
         nominated_kw=np.full(steps, np.nan),

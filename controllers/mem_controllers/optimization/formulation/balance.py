@@ -22,8 +22,7 @@ def add_balance(model: SiteModel, zone: Zone, losses: Rule) -> None:
     def add_residual(label: str, surplus: bool) -> Any:
         def most_kw(horizon: HorizonData) -> Array:
             moved = horizon.net_flow_kw(zone, feeding=surplus)
-            limit = grid and (grid.max_export_kw if surplus else grid.max_import_kw)
-            return np.maximum(moved - horizon.of(limit), 0.0) if limit else moved
+            return np.maximum(moved - horizon.exchange_limit(grid, surplus), 0.0) if grid else moved
 
         name = f"node {zone.name} {label}"
         residual = model.add_bounded(name, most_kw, model.size_of(zone.name))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mem_env import Scenario, View, Zone
-from mem_env.primitives import Converter, Demand, GridExchange, Signal
+from mem_controllers.optimization.formulation.stays import Stays, stays_of
+from mem_env import Future, Scenario, View, Zone
+from mem_env.primitives import ChargingStation, Converter, Demand, GridExchange, Sessions, Signal
 
 Array = NDArray[Any]
 # No AC network that works loses this share of what it carries.
@@ -52,6 +53,9 @@ class HorizonData:
     linearised: Any = None
     """An AC network's flow around the last plan."""
     targets: Mapping[str, Array] = field(default_factory=dict)
+    expected_sessions: Mapping[str, Sessions] = field(default_factory=dict)
+    true_sessions: Mapping[str, Sessions] = field(default_factory=dict)
+    """By charging station, the cars that have no point yet. They replace the expected ones."""
 
     def __len__(self) -> int:
         return len(self.step_of_day)
@@ -62,6 +66,35 @@ class HorizonData:
             return np.full(len(self), signal.evaluate({}))
         return signal.evaluate(self.series)
 
+    def connected(self, grid: GridExchange) -> Array:
+        """1 in the steps in which the `grid` is not out."""
+        is_on = self.of(grid.scheduled_outage) <= 0.5
+        return is_on * (self.available_of(grid) if grid.outage else 1.0)
+
+    def exchange_limit(self, grid: GridExchange, exporting: bool) -> Array:
+        """The most that the `grid` gives, or takes if `exporting`."""
+        limit = self.of(grid.max_export_kw if exporting else grid.max_import_kw)
+        return limit * self.connected(grid) if grid.can_fail else limit
+
+    def kept_share(self, load: Demand) -> Any:
+        """The part of the `load` that no outage switches off."""
+        grid: Any = self.scenario.primitives.get(self.scenario.zone_of(load.node).grid or "")
+        if load.critical_share == 1 or grid is None:
+            return 1.0
+        return np.where(self.connected(grid), 1.0, load.critical_share)
+
+    @cached_property
+    def stays(self) -> dict[str, Stays]:
+        """The cars of each charging station."""
+        sessions = {**self.expected_sessions, **self.true_sessions}
+        step_h = self.scenario.step_h
+        return {
+            name: stays_of(
+                x, self.state, sessions[name], name in self.true_sessions, len(self), step_h
+            )
+            for name, x in self.scenario.primitives_of(ChargingStation).items()
+        }
+
     @cached_property
     def _net_flows_kw(self) -> dict[str, Array]:
         scenario = self.scenario
@@ -70,8 +103,9 @@ class HorizonData:
             for node, (takes, feeds) in each.ratings(self.of).items():
                 if node in scenario.nodes and not isinstance(each, GridExchange):
                     is_fixed = isinstance(each, Demand)
-                    flows[scenario.zone_of(node).name][0] += takes - is_fixed * feeds
-                    flows[scenario.zone_of(node).name][1] += feeds - is_fixed * takes
+                    share = self.kept_share(each) if isinstance(each, Demand) else 1.0
+                    flows[scenario.zone_of(node).name][0] += share * (takes - is_fixed * feeds)
+                    flows[scenario.zone_of(node).name][1] += share * (feeds - is_fixed * takes)
         if scenario.network and scenario.network.is_ac:
             both = flows[scenario.zone_of(scenario.network.buses[0]).name]
             both += _AC_LOSS_SHARE * abs(both).max(axis=0)
@@ -88,7 +122,7 @@ class HorizonData:
         left = self.steps_left - np.arange(len(self))
         return (np.where(left > 0, np.minimum(today, left), today) - 1) * self.scenario.step_h
 
-    def available_of(self, unit: Converter) -> Array:
+    def available_of(self, unit: Converter | GridExchange) -> Array:
         """Without foresight, a failed `unit` is taken to stay out for its mean time to repair."""
         if unit.name in self.available:
             return self.available[unit.name]
@@ -129,4 +163,13 @@ def horizon_from(view: View, steps: int, discount_per_h: float = 1.0) -> Horizon
         available={},
         weights=discount_per_h ** (leads * scenario.step_h) * (leads < view.steps_left),
         steps_left=int(view.steps_left),
+        expected_sessions=view.expected_sessions,
     )
+
+
+def sessions_to_come(view: View, future: Future) -> dict[str, Sessions]:
+    """Those of the `future` that have got no point yet, in steps from the `view`."""
+    return {
+        name: each.take(slice(int(view.state[f"{name}.sessions_taken"]), None)).since(view.step)
+        for name, each in future.sessions.items()
+    }

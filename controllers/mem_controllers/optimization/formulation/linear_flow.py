@@ -36,7 +36,9 @@ def load_injections(horizon: HorizonData) -> tuple[Array, Array]:
     power = np.zeros((len(network.buses), len(horizon)), complex)
     for load in scenario.primitives_of(Demand).values():
         if load.node in scenario.zone_of(network.buses[0]).nodes:
-            demand = horizon.of(load.demand_kw) * (1 + 1j * load.kvar_per_kw)
+            demand = (
+                horizon.of(load.demand_kw) * horizon.kept_share(load) * (1 + 1j * load.kvar_per_kw)
+            )
             power -= np.outer(network.shares(load.node), demand)
     return power.real, power.imag
 

@@ -11,6 +11,7 @@ from mem_controllers.optimization.formulation.balance import add_balance
 from mem_controllers.optimization.formulation.decoupling import add_flat_price, add_heat_role
 from mem_controllers.optimization.formulation.episode_end import add_episode_end
 from mem_controllers.optimization.formulation.extension import Extension, add_extension
+from mem_controllers.optimization.formulation.grid_rules import add_grid_rules
 from mem_controllers.optimization.formulation.markets import (
     NOMINATION,
     OFFER,
@@ -20,12 +21,15 @@ from mem_controllers.optimization.formulation.markets import (
 from mem_controllers.optimization.formulation.model import SiteModel
 from mem_controllers.optimization.formulation.network import add_network
 from mem_controllers.optimization.formulation.operating_reserve import add_operating_reserve
+from mem_controllers.optimization.formulation.outage_reserve import add_outage_reserve
+from mem_controllers.optimization.formulation.primitives.charging_station import add_station
 from mem_controllers.optimization.formulation.primitives.converter import add_converter
 from mem_controllers.optimization.formulation.primitives.cost_terms import (
     add_linear_cost,
     add_peak_cost,
     add_soft_limit,
 )
+from mem_controllers.optimization.formulation.primitives.deferrable_load import add_deferrable
 from mem_controllers.optimization.formulation.primitives.demand import add_demand
 from mem_controllers.optimization.formulation.primitives.flexible_demand import (
     add_curtailable,
@@ -41,8 +45,10 @@ from mem_controllers.optimization.formulation.primitives.thermal_mass import (
 from mem_env import Scenario, primitives
 
 _FORMULATIONS: dict[type[primitives.Primitive], Callable[[SiteModel, Any], None]] = {
+    primitives.ChargingStation: add_station,
     primitives.Converter: add_converter,
     primitives.CurtailableDemand: add_curtailable,
+    primitives.DeferrableLoad: add_deferrable,
     primitives.Demand: add_demand,
     primitives.GridExchange: add_grid,
     primitives.LinearCost: add_linear_cost,
@@ -69,6 +75,8 @@ class ProblemStructure:
     follower holds heat and cold outputs to the leader's plan."""
     extension: Extension | None = None
     """Adds a user's constraints."""
+    outage_reserve_h: float = 0.0
+    """For how long an outage the stores keep energy back."""
     largest_size: float = math.inf
     """No variable is scaled by more than this, whatever its bounds."""
 
@@ -110,6 +118,12 @@ def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> 
             continue
         network = scenario.network if zone.carrier == "electricity" else None
         add_balance(model, zone, add_network(model, network) if network else lambda t: 0.0)
+        for store in scenario.primitives_of(primitives.Storage).values():
+            if store.node in zone.nodes:
+                add_grid_rules(model, store)
+        grid = scenario.primitives_of(primitives.GridExchange).get(zone.grid or "")
+        if structure.outage_reserve_h and grid and zone.carrier == "electricity":
+            add_outage_reserve(model, grid, structure.outage_reserve_h)
         if structure.spare_steps:
             add_operating_reserve(model, zone, structure.spare_steps)
     if scenario.day_ahead and not leads:

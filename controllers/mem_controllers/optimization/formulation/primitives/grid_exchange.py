@@ -27,16 +27,21 @@ def add_grid(model: SiteModel, grid: GridExchange) -> None:
     """0 ≤ bought ≤ B, 0 ≤ sold ≤ S, and bought ⊥ sold, whose hull is bought / B + sold / S ≤ 1.
 
     B = min(max_import, what the zone can draw), and S = min(max_export, what it can feed).
+    In an outage both are 0.
     cost = ((price + fee) × bought − export_price × sold) × Δt.
     """
     name = grid.name
     zone = model.scenario.zone_of(grid.node)
 
     def most_bought(horizon: HorizonData) -> Array:
-        return np.minimum(horizon.of(grid.max_import_kw), horizon.net_flow_kw(zone, feeding=False))
+        return np.minimum(
+            horizon.exchange_limit(grid, False), horizon.net_flow_kw(zone, feeding=False)
+        )
 
     def most_sold(horizon: HorizonData) -> Array:
-        return np.minimum(horizon.of(grid.max_export_kw), horizon.net_flow_kw(zone, feeding=True))
+        return np.minimum(
+            horizon.exchange_limit(grid, True), horizon.net_flow_kw(zone, feeding=True)
+        )
 
     bought = model.add_bounded(f"{name}.bought", most_bought, grid.max_import_kw.most)
     sold = model.add_bounded(f"{name}.sold", most_sold, grid.max_export_kw.most)
@@ -60,8 +65,13 @@ def add_grid(model: SiteModel, grid: GridExchange) -> None:
     def net(t: int) -> Any:
         return bought[t] - sold[t]
 
-    max_import = model.add_signal(f"{name}.max_import", grid.max_import_kw)
-    max_export = model.add_signal(f"{name}.max_export", grid.max_export_kw)
+    def add_limit(label: str, exporting: bool) -> Any:
+        if grid.can_fail:
+            return model.add_parameter(label, lambda x: x.exchange_limit(grid, exporting))
+        return model.add_signal(label, grid.max_export_kw if exporting else grid.max_import_kw)
+
+    max_import = add_limit(f"{name}.max_import", exporting=False)
+    max_export = add_limit(f"{name}.max_export", exporting=True)
     model.add_injection(grid, grid.node, net, grid.max_import_kw.most + grid.max_export_kw.most)
     model.parts[name] = GridPart(
         net,

@@ -1,0 +1,91 @@
+"""Appliances start where their run costs least, on the demand and the sun that are expected."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mem_controllers.rule_based.outlook import Outlook, Values
+from mem_controllers.rule_based.sheet import Sheet
+from mem_env.primitives import DeferrableLoad, GridExchange, PeakCost, Signal
+
+# Of two starts that cost the same, the earlier is taken.
+_DELAY_COST = 1e-9
+
+
+def _by_lead(at: Outlook, signal: Signal) -> Any:
+    return np.atleast_2d(at.view.expected(signal))
+
+
+def _run_costs(at: Outlook, load: DeferrableLoad, drawn: Any) -> Any:
+    """By environment and start: what a run adds to the cost of what is `drawn` at each lead."""
+    scenario = at.scenario
+    zone = scenario.zone_of(load.node)
+
+    def during_runs(by_lead: Any) -> Any:
+        return sliding_window_view(by_lead, len(load.profile_kw), axis=1)
+
+    without = during_runs(drawn)
+    both = np.stack([without, without + load.profile_kw])
+    grid: Any = scenario.primitives.get(zone.grid or "")
+    if grid is None:
+        return np.diff(np.maximum(both, 0).sum(axis=-1), axis=0)[0]
+    connected = at.connected_by_lead(grid)
+    bought = np.clip(both, 0, during_runs(_by_lead(at, grid.max_import_kw) * connected))
+    sold = np.clip(-both, 0, during_runs(_by_lead(at, grid.max_export_kw) * connected))
+    per_hour = bought * during_runs(_by_lead(at, grid.price) + _by_lead(at, grid.import_fee))
+    per_hour -= sold * during_runs(_by_lead(at, grid.export_price or grid.price))
+    per_hour += zone.unserved_cost * np.maximum(both - bought, 0)
+    costs = per_hour.sum(axis=-1) * scenario.step_h
+    for term in _peak_costs(at, grid):
+        counts = _by_lead(at, term.counts) > 0.5
+        anyway = (drawn * counts)[:, : scenario.steps_per_day].max(axis=1, keepdims=True)
+        paid = np.maximum(at.state(f"{term.name}.peak"), anyway)
+        costs += term.price * np.maximum((bought * during_runs(counts)).max(axis=-1), paid)
+    return costs[1] - costs[0]
+
+
+def _peak_costs(at: Outlook, grid: GridExchange) -> list[PeakCost]:
+    terms = at.scenario.primitives_of(PeakCost).values()
+    return [term for term in terms if f"{grid.name}.import_kw" in term.flow]
+
+
+def _planned(at: Outlook, load: DeferrableLoad, drawn: Any) -> tuple[Any, Any]:
+    """Its draw by lead, with the next run at the best start, and whether that start is now."""
+    steps = len(load.profile_kw)
+    leads = np.arange(drawn.shape[1])
+    costs = _run_costs(at, load, drawn)
+    starts = leads[: costs.shape[1]]
+    chances = _by_lead(at, load.starts_left)[:, starts]
+    left = at.steps_left - starts
+    window = np.cumsum(chances == 1, axis=1) - (chances == 1)
+    is_open = (chances >= 1) & (chances <= left) & (window >= at.state(f"{load.name}.has_started"))
+    first = is_open.argmax(axis=1)[:, None]
+    is_open &= window == np.take_along_axis(window, first, axis=1)
+    is_open &= (left >= steps) | (starts == first)
+    best = np.where(is_open, costs + _DELAY_COST * starts, np.inf).argmin(axis=1)[:, None]
+    is_due = is_open.any(axis=1, keepdims=True)
+    padded = np.r_[0.0, load.profile_kw, 0.0]
+    done = steps - at.state(f"{load.name}.steps_to_go").astype(int)
+    draw = padded.take(done + leads + 1, mode="clip")
+    return draw + is_due * padded.take(leads - best + 1, mode="clip"), (is_due & (best == 0))[:, 0]
+
+
+def offer_appliances(sheet: Sheet) -> dict[str, Values]:
+    """Each is planned on top of those before it, and is then a fixed draw. Returns set-points."""
+    at = sheet.at
+    scenario = sheet.scenario
+    loads = scenario.primitives_of(DeferrableLoad)
+    setpoints = {}
+    for zone in dict.fromkeys(scenario.zone_of(load.node) for load in loads.values()):
+        drawn = _by_lead(at, Signal(scale=0))
+        for each in (each for each in scenario.primitives.values() if each.name not in loads):
+            for node, kw in each.expected_draw(lambda signal: _by_lead(at, signal)).items():
+                drawn = drawn + kw * (node in zone.nodes)
+        for load in (load for load in loads.values() if load.node in zone.nodes):
+            draw, starts = _planned(at, load, drawn)
+            drawn = drawn + draw
+            flow = sheet.add_flow(f"{load.name}.demand_kw", at.means(draw))
+            sheet.connect(load, flow, load.node, -1)
+            setpoints[f"{load.name}.start"] = 1.0 * starts
+    return setpoints
