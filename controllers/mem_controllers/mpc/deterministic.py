@@ -75,6 +75,8 @@ class MPC(SettingAliases, Controller):
     """A function, or `module:function`, that adds constraints and costs to the `SiteModel`."""
     outage_reserve_h: NonNegative = 0.0
     """Keep the stored energy that would carry the critical load through an outage this long."""
+    replan_h: Positive | None = None
+    """Plan only this often, at the gate and in a reserve call. By default it plans at each step."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -122,7 +124,10 @@ class MPC(SettingAliases, Controller):
         return self._plan(seen, self._shape(view))
 
     def _is_time_to_plan(self, view: View) -> bool:
-        return True
+        if self._last is None or view.at_gate or view.called_kw > 0:
+            return True
+        made_at, plan = self._last
+        return not 0 < view.step - made_at < min(self._played_steps(), plan.steps)
 
     @property
     def _expects_errors(self) -> bool:
@@ -164,7 +169,7 @@ class MPC(SettingAliases, Controller):
         return min(max(steps, self._played_steps()), shape.steps, int(view.steps_left))
 
     def _played_steps(self) -> int:
-        return 1
+        return max(self.scenario.steps_in(self.replan_h or 0), 1)
 
     def _is_time_to_recommit(self, view: View, shape: ProblemStructure, age: int) -> bool:
         interval = min(self.scenario.steps_in(self.commit_h or _RECOMMIT_H), shape.steps // 2)
