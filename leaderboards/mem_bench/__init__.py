@@ -4,14 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mem_bench.answers.export import export
     from mem_bench.answers.fitting.fit import fit
+    from mem_bench.answers.planning.plan import plan
     from mem_bench.execution.evaluation import Evaluation, evaluate
 
-__all__ = ["Evaluation", "evaluate", "fit"]
+__all__ = ["Evaluation", "evaluate", "export", "fit", "plan"]
 _MODULES = {
     "Evaluation": "execution.evaluation",
     "evaluate": "execution.evaluation",
+    "export": "answers.export",
     "fit": "answers.fitting.fit",
+    "plan": "answers.planning.plan",
 }
 
 

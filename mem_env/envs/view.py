@@ -287,6 +287,10 @@ class Simulation:
         """What a controller would see in the simulated state."""
         return view_of(self._simulator, 0 if self._is_single else None)
 
+    def rows(self) -> Array:
+        """The simulated state of each environment, for `Site.ledger`."""
+        return self._simulator.rows()
+
     def read(self, name: str) -> Any:
         """The entry `name` of `View.state`, without the work of a whole view."""
         values = self._simulator.column(self._simulator.layout.reported[name])

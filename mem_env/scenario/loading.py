@@ -77,7 +77,7 @@ def load_scenario(
 
 
 def read_tables(
-    scenario: str | PathLike[str] | Mapping[str, Any] | Scenario,
+    scenario: str | PathLike[str] | Mapping[str, Any] | Scenario | Tables,
     variant: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     version: int | None = None,
@@ -85,7 +85,7 @@ def read_tables(
     """The first half of `load_scenario`, which does not yet need data on the episodes' dates."""
     overrides = dict(overrides or {})
     asked = [version, overrides.pop("version", None)]
-    if isinstance(scenario, Scenario):
+    if isinstance(scenario, Scenario | Tables):
         document = scenario.document
         source = scenario.source
         folder = scenario.folder
@@ -100,7 +100,8 @@ def read_tables(
         document = _read(path)
         source = str(path)
         folder = path.resolve().parent
-    unchanged = in_version(document, source, asked, is_loaded=isinstance(scenario, Scenario))
+    is_loaded = isinstance(scenario, Scenario | Tables)
+    unchanged = in_version(document, source, asked, is_loaded)
     document = with_changes(unchanged, source, variant, overrides)
     return Tables(_validate(document, source, folder), document, source, folder)
 

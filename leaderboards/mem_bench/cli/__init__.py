@@ -21,7 +21,9 @@ COMMANDS = (
     "record",
     "study",
     "size",
+    "plan",
     "fit",
+    "export",
 )
 
 

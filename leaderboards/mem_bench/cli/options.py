@@ -13,6 +13,7 @@ from mem_bench.terminal import show_solver_log
 from mem_controllers.registry import import_module
 from mem_env.errors import InputError
 
+Site = Annotated[str, typer.Argument(metavar="SITE", help="A site's file, or a shipped scenario.")]
 Variant = Annotated[
     str | None, typer.Option(metavar="A,B", help="Variants of the scenario, applied in order.")
 ]
@@ -72,13 +73,13 @@ def with_common_options(command: Callable[..., None]) -> Callable[..., None]:
     return extended
 
 
-def parse_changes(changes: Iterable[str] | None) -> dict[str, Any]:
+def parse_changes(changes: Iterable[str] | None, option: str = "--set") -> dict[str, Any]:
     """Values are read as TOML, or else taken as text."""
     overrides: dict[str, Any] = {}
     for change in changes or ():
         key, equals, value = map(str.strip, change.partition("="))
         if not (key and equals):
-            raise InputError(f"--set {change}: write it as KEY=VALUE.")
+            raise InputError(f"{option} {change}: write it as KEY=VALUE.")
         try:
             overrides[key] = tomllib.loads(f"value = {value}")["value"] if value else None
         except tomllib.TOMLDecodeError:

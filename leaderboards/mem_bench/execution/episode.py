@@ -92,9 +92,17 @@ def as_controller(given: Any) -> Any:
 
 
 def run_episode(
-    site: Site, controller: Any, episode: int, split: str = "test", seed: int = 0
+    site: Site,
+    controller: Any,
+    episode: int,
+    split: str = "test",
+    seed: int = 0,
+    tick: Callable[[], None] = lambda: None,
 ) -> Outcome:
-    """Play a fixed episode of a split. Whatever the controller raises is passed on."""
+    """Play a fixed episode of a split. `tick` is called at each step.
+
+    Whatever the controller raises is passed on.
+    """
     scenario = site.scenario
     controller = as_controller(controller)
     runner = _start(site, episode, split, seed)
@@ -111,6 +119,7 @@ def run_episode(
 
     def decide(step: int) -> NDArray[np.float32]:
         nonlocal seconds
+        tick()
         view = runner.view(0)
         shown = Observed(scenario, view.observation, scaling) if is_limited else view
         began = time.perf_counter()
