@@ -13,7 +13,7 @@ import subprocess
 import gymnasium as gym
 from yardstick import in_turns, pendulum, stepper
 
-from mem_env import ENV_IDS
+from mem_env import env_ids
 
 BATCH = 1024
 PYMGRID = """
@@ -32,8 +32,8 @@ def show(name: str, seconds: float, yardstick: float, ratio: float) -> None:
     print(f"| {name} | {1 / seconds:,.0f} | {ratio:.3g} | {yardstick * 1e6:.1f} |", flush=True)
 
 
-def batch(threads: int, size: int = BATCH):
-    env = gym.make_vec(ENV_IDS["community"], num_envs=size, threads=threads)
+def batch(threads: int, size: int = BATCH, version: int = 1):
+    env = gym.make_vec(f"mem_env/Community-v{version}", num_envs=size, threads=threads)
     return stepper(env, env.scenario.episode_steps + 1)
 
 
@@ -55,11 +55,11 @@ def main() -> None:
     arguments = parser.parse_args()
     yardstick = pendulum()
     print("| Environment | Steps/s | × Pendulum | Pendulum, µs |\n|---|--:|--:|--:|")
-    for name, env_id in ENV_IDS.items():
+    for name, env_id in (env_ids(1) | env_ids(0)).items():
         show(name, *in_turns(stepper(gym.make(env_id), 30_000), yardstick))
 
-    one_core = batch(1)
-    show(f"community × {BATCH}", *in_turns(one_core, yardstick, rounds=15))
+    for name, version in (("community-v1", 1), ("community", 0)):
+        show(f"{name} × {BATCH}", *in_turns(batch(1, version=version), yardstick, rounds=15))
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     if arguments.pymgrid:
 
