@@ -100,7 +100,9 @@ def starts_with_stock(site: Site) -> bool:
 
 
 def measure(site: Site, episode: int, split: str, with_mpc: bool) -> list[float]:
-    heuristic, oracle = (run_episode(site, name, episode, split) for name in ("heuristic", "oracle"))
+    heuristic, oracle = (
+        run_episode(site, name, episode, split) for name in ("heuristic", "oracle")
+    )
     neutral = oracle
     if site.scenario.file.end_credit or starts_with_stock(site):
         neutral = run_episode(with_neutral_edges(site), "oracle", episode, split)

@@ -15,7 +15,7 @@ from mem_env.envs.view import View, view_of
 from mem_env.errors import InputError, suggest
 from mem_env.scenario.loading import load_scenario
 from mem_env.scenario.model import Scenario
-from mem_env.simulation.opening import OBSERVATION_LIMIT
+from mem_env.simulation.observing import OBSERVATION_LIMIT
 from mem_env.simulation.simulator import Simulator, Snapshot
 from mem_env.simulation.site import Site
 

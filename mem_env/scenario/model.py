@@ -20,7 +20,7 @@ from mem_env.primitives.converter import whole_steps
 from mem_env.scenario.data_checks import series_range
 from mem_env.scenario.groups import expand_groups
 from mem_env.scenario.lowering import fit_to_zones, lower_devices
-from mem_env.scenario.observed import clock_entries, forecast_name, market_entries, nomination_name
+from mem_env.scenario.observed import clock_entries, market_entries
 from mem_env.scenario.penalties import penalty_factor, with_default_penalties
 from mem_env.scenario.primitive_checks import primitive_problems
 from mem_env.scenario.problems import Problem, refuse
@@ -100,7 +100,7 @@ class Scenario:
         self.physical_series = use.physical
         self.forecasts = use.forecasts
         self.observed_leads_h = use.observed_leads_h
-        self.nomination_leads_h = use.nomination_leads_h
+        self.observed_ahead = use.observed_ahead
         # Found now, since a worker may lack the classes of a user's components.
         self._keys = file.model_dump(mode="json", exclude=_NO_SETTINGS, exclude_defaults=True)
 
@@ -230,13 +230,7 @@ class Scenario:
     @cached_property
     def observation_names(self) -> list[str]:
         """The name of each entry of the observation, in order."""
-        forecasts = (
-            forecast_name(name, self.steps_in(lead_h) * self.step_h)
-            for name, leads_h in self.observed_leads_h.items()
-            for lead_h in leads_h
-        )
-        names = [each.name for each in self.observed_states] + list(dict.fromkeys(forecasts))
-        return names + [nomination_name(lead_h) for lead_h in self.nomination_leads_h]
+        return [x.name for x in self.observed_states] + [x.name for x in self.observed_ahead]
 
     @cached_property
     def uncredited_stocks(self) -> list[Stock]:

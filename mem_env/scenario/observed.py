@@ -8,50 +8,62 @@ from mem_env.core.observations import ObservationEntry
 from mem_env.markets import Market
 
 
-class Leads(NamedTuple):
-    """The hours ahead at which each kind of quantity is observed."""
+class Hours(NamedTuple):
+    """The hours at which each kind of quantity is observed."""
 
-    traded_price: Sequence[float]
+    traded_price: Sequence[float] = ()
     """The price of the day-ahead market."""
-    price: Sequence[float]
-    supply: Sequence[float]
+    price: Sequence[float] = ()
+    supply: Sequence[float] = ()
     """The profile of a source."""
-    weather: Sequence[float]
+    weather: Sequence[float] = ()
     """All else that changes flows, demand included."""
-    market: Sequence[float]
+    market: Sequence[float] = ()
     """The prices of fuel and of reserve."""
-    event: Sequence[float]
-    nomination: Sequence[float]
+    event: Sequence[float] = ()
+    nomination: Sequence[float] = ()
 
 
-_BASIC_PRICE = (0, 1, 2, 3, 4, 6, 8, 11, 18)
-_BASIC = Leads(_BASIC_PRICE, _BASIC_PRICE, (0, 2, 6), (0, 2, 6), (0,), (0, 1, 2, 4), ())
-_FULL_PRICE = (0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24)
-_FULL = Leads(
-    traded_price=_FULL_PRICE,
-    price=_FULL_PRICE,
+class Ahead(NamedTuple):
+    """An entry that shows a forecast of `series` or, if that is None, the nomination."""
+
+    series: str | None
+    hours: float
+    """From now, or if it `is_tomorrow`, from the coming midnight."""
+    is_tomorrow: bool = False
+
+    @property
+    def name(self) -> str:
+        quantity = "market.nominated_kw" if self.series is None else f"forecast.{self.series}"
+        if self.is_tomorrow:
+            return f"{quantity}@tomorrow_{self.hours:02.0f}h"
+        return f"{quantity}+{self.hours:g}h"
+
+
+_PRICE = (0, 1, 2, 3, 4, 6, 8, 11, 18)
+_BASIC = Hours(_PRICE, _PRICE, (0, 2, 6), (0, 2, 6), (0,), (0, 1, 2, 4))
+_TO_MIDNIGHT = _BASIC._replace(supply=(0, 1, 3, 6), nomination=(1, 2, 4, 8))
+_TOMORROW = Hours(
+    traded_price=range(24),
+    supply=range(0, 24, 3),
+    weather=(12,),
+    market=(12,),
+    nomination=range(24),
+)
+_ONE_DAY = Hours(
+    price=(0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24),
     supply=(0, 1, 3, 6, 9, 12, 18, 24),
     weather=(0, 2, 6, 12, 24),
     market=(0,),
     event=(0, 1, 2, 4, 6, 9, 12),
-    nomination=(),
 )
 
 
-def default_leads(observation: str, market: Market | None) -> Leads:
-    """With a day-ahead market, the full observation covers all of tomorrow from the gate."""
+def default_hours(observation: str, market: Market | None) -> tuple[Hours, Hours]:
+    """The leads, and the hours of tomorrow. Only a day-ahead market makes tomorrow special."""
     if observation == "basic":
-        return _BASIC
-    if not (market and market.day_ahead):
-        return _FULL
-    midnight = 24 - market.day_ahead.gate_hour
-    hourly = (*(lead for lead in _FULL_PRICE if lead < midnight), *range(midnight, midnight + 24))
-    return _FULL._replace(
-        traded_price=hourly,
-        supply=(0, 1, *range(3, midnight + 24, 3)),
-        market=(0, midnight + 12),
-        nomination=hourly[1:],
-    )
+        return _BASIC, Hours()
+    return (_TO_MIDNIGHT, _TOMORROW) if market and market.day_ahead else (_ONE_DAY, Hours())
 
 
 def clock_entries(observation: str) -> list[ObservationEntry]:
@@ -73,11 +85,3 @@ def market_entries(observation: str, market: Market | None) -> list[ObservationE
         return []
     names = "reserve.today_kw", "reserve.tomorrow_kw"
     return [ObservationEntry.between(name, "kW", 0, market.reserve.max_kw) for name in names]
-
-
-def forecast_name(series: str, lead_h: float) -> str:
-    return f"forecast.{series}+{lead_h:g}h"
-
-
-def nomination_name(lead_h: float) -> str:
-    return f"market.nominated_kw+{lead_h:g}h"

@@ -9,8 +9,9 @@ from mem_env.errors import suggest
 from mem_env.markets import Market
 from mem_env.markets.demand_response import EVENT_SERIES
 from mem_env.primitives import Primitive
+from mem_env.primitives.converter import whole_steps
 from mem_env.scenario.forecast_model import Forecast
-from mem_env.scenario.observed import Leads, default_leads
+from mem_env.scenario.observed import Ahead, Hours, default_hours
 from mem_env.scenario.schema import ScenarioFile
 
 _HIDDEN_KEYS = ("short_price", "long_price", "calls")
@@ -27,7 +28,7 @@ class SeriesUse:
         physical: Those that change flows, as opposed to what they cost.
         forecasts: How each series that is not known exactly is forecast.
         observed_leads_h: The leads at which the observation holds each series' forecast.
-        nomination_leads_h: Those at which it holds the nomination.
+        observed_ahead: The entries of the observation that follow the states.
         problems: Names of derived series that the file gets wrong.
     """
 
@@ -58,19 +59,30 @@ class SeriesUse:
             for name in file.observed_leads_h
             if "." in name and name not in derived
         ]
-        usual = default_leads(file.observation, market)
-        self.nomination_leads_h = list(usual.nomination)
+        usual, tomorrow = default_hours(file.observation, market)
         leads = self._leads(usual, published) | {EVENT_SERIES: usual.event} | file.observed_leads_h
         for name, series in derived.items():
             if series.observed_leads_h is not None and name not in file.observed_leads_h:
                 leads[name] = series.observed_leads_h
         observed = [name for name in self.names if name in leads and name not in self.hidden]
         self.observed_leads_h = {name: list(leads[name]) for name in observed}
+        step_h = file.step.total_seconds() / 3600
+        ahead = [
+            Ahead(name, whole_steps(lead_h, step_h) * step_h)
+            for name, leads_h in [*self.observed_leads_h.items(), (None, usual.nomination)]
+            for lead_h in leads_h
+        ]
+        hours = self._leads(tomorrow, published)
+        for name in observed:
+            if leads[name] and (name in file.series or name == published):
+                ahead += [Ahead(name, hour, True) for hour in hours.get(name, ())]
+        ahead += [Ahead(None, hour, True) for hour in tomorrow.nomination]
+        self.observed_ahead = list(dict.fromkeys(ahead))
 
     def _used_other_than(self, *keys: str) -> set[str]:
         return {name for path, name in self._uses if path[-1] not in keys}
 
-    def _leads(self, usual: Leads, published: str | None) -> dict[str, Any]:
+    def _leads(self, usual: Hours, published: str | None) -> dict[str, Any]:
         leads: dict[str, Sequence[float]] = {}
         supplies = {name for path, name in self._uses if path[-1] == "profile"}
         for path, name in self._uses:

@@ -33,11 +33,11 @@ from mem_env.primitives.source import SourceParameters
 from mem_env.primitives.storing import StorageParameters
 from mem_env.primitives.thermal_mass import ThermalMassParameters
 from mem_env.scenario.model import Scenario
-from mem_env.scenario.observed import forecast_name, nomination_name
 from mem_env.simulation import draws
 from mem_env.simulation.balancing import BalancerParameters, ZoneParameters, compile_zones
 from mem_env.simulation.draws import ChannelParameters
 from mem_env.simulation.forecasts import ForecastParameters
+from mem_env.simulation.observing import compile_ahead
 from mem_env.simulation.plant import (
     ActionParameters,
     ObservedForecast,
@@ -206,37 +206,11 @@ def _add_rules(layout: Layout, scenario: Scenario) -> None:
         first_outage=first_outage,
         has_grid_rules=not all(x.charge_from_grid and x.discharge_to_grid for x in stores),
         has_thermostats=any(x.has_thermostat for x in scenario.primitives_of(ThermalMass).values()),
+        first_of_tomorrow=sum(not each.is_tomorrow for each in scenario.observed_ahead),
         first_stock=first_stock,
         end_stock=end_stock,
     )
     layout.add(rules)
-
-
-def _observed_forecasts(timeline: Timeline) -> list[tuple[ObservationEntry, ObservedForecast]]:
-    scenario = timeline.scenario
-    observed = []
-    for name, leads_h in scenario.observed_leads_h.items():
-        column = scenario.series_names.index(name)
-        centre = float(timeline.centres[column])
-        scale = float(timeline.scales[column])
-        for lead in dict.fromkeys(map(scenario.steps_in, leads_h)):
-            label = forecast_name(name, lead * scenario.step_h)
-            entry = ObservationEntry(label, timeline.units[column], centre, scale)
-            record = ObservedForecast(column=column, lead=lead, centre=centre, factor=1 / scale)
-            observed.append((entry, record))
-    for lead_h in scenario.nomination_leads_h:
-        entry = ObservationEntry.between(
-            nomination_name(lead_h), "kW", *scenario.metered_grid.range_kw
-        )
-        record = ObservedForecast(
-            column=0,
-            lead=scenario.steps_in(lead_h),
-            centre=entry.centre,
-            factor=1 / entry.scale,
-            is_nomination=True,
-        )
-        observed.append((entry, record))
-    return observed
 
 
 def build_plant(layout: Layout, timeline: Timeline) -> tuple[Plant, list[ObservationEntry]]:
@@ -246,7 +220,7 @@ def build_plant(layout: Layout, timeline: Timeline) -> tuple[Plant, list[Observa
     forecasts["low"] = timeline.lows
     forecasts["high"] = timeline.highs
     is_physical = [name in scenario.physical_series for name in scenario.series_names]
-    observed = _observed_forecasts(timeline)
+    observed = compile_ahead(timeline)
     plant = Plant(
         rules=layout.array(RuleParameters),
         initial=np.array(layout.initial),

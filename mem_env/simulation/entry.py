@@ -19,12 +19,12 @@ from mem_env.primitives.charging import AT_START
 from mem_env.simulation.draws import draw_episode
 from mem_env.simulation.forecasts import forecast
 from mem_env.simulation.jit_check import require_jit
+from mem_env.simulation.observing import observe
 from mem_env.simulation.opening import (
     announce,
     begin_episode,
     commit_baseline,
     forecast_inputs,
-    observe,
 )
 from mem_env.simulation.plant import Batch, Plant
 from mem_env.simulation.step import admit_all_cars, advance
@@ -80,7 +80,7 @@ def _entry_points(source_hash: str) -> tuple[Any, Any]:
             if len(plant.day_ahead):
                 commit_baseline(plant, row, sources, now, as_row(scratch), due, mode == START)
             announce(plant, row, batch.state[block], batch.draws, now[1])
-            observe(plant, batch.state[block], sources, now, batch.observations, envs)
+            observe(plant, batch.state[block], sources, now, batch.observations, envs, mode == STEP)
         return batch.costs[first * WIDTH]
 
     def look_ahead(plant: Plant, batch: Batch, first: int, out: NDArray[np.float64]) -> None:

@@ -1,4 +1,4 @@
-"""What happens before a step: episodes begin, baselines stand, and the observation is made."""
+"""What happens before a step: episodes begin, baselines stand, and news comes in."""
 
 from mem_env.core.lanes import (
     WIDTH,
@@ -6,22 +6,18 @@ from mem_env.core.lanes import (
     Mask,
     Row,
     any_of,
-    as_row,
     floor,
     gather,
     largest,
-    scatter,
     where,
 )
 from mem_env.core.ledger import DAY_H, WEEK_H, clock
 from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Records, clip, inlined
 from mem_env.markets.baseline import expected_import
-from mem_env.markets.day_ahead import HOURS, announce_nomination, nomination_at
+from mem_env.markets.day_ahead import HOURS, announce_nomination
 from mem_env.markets.reserve import announce_reserve, reserve_at
 from mem_env.simulation.forecasts import forecast, published_steps
-from mem_env.simulation.plant import Batch, ObservedForecast, ObservedSlot, Plant, RuleParameters
-
-OBSERVATION_LIMIT = 10.0
+from mem_env.simulation.plant import Batch, Plant, RuleParameters
 
 
 @inlined
@@ -112,25 +108,3 @@ def announce(plant: Plant, row: Row, block: Records, draws: Records, draws_at: L
         announce_nomination(market, row, block)
     for reserve in plant.reserve:
         announce_reserve(reserve, row, gather(draws, draws_at, rules.call_channel * WIDTH))
-
-
-@inlined
-def _scaled(entry: ObservedSlot | ObservedForecast, value: Lanes) -> Lanes:
-    return clip((value - entry.centre) * entry.factor, -OBSERVATION_LIMIT, OBSERVATION_LIMIT)
-
-
-@inlined
-def observe(
-    plant: Plant, block: Records, sources: Records, now: Records, observations: Records, envs: Lanes
-) -> None:
-    row = as_row(block)
-    place = envs * observations.shape[1]
-    slots = len(plant.observed_slots)
-    for index, entry in enumerate(plant.observed_slots):
-        scatter(observations, place, index, _scaled(entry, row[entry.slot]))
-    for index, entry in enumerate(plant.observed_forecasts):
-        if entry.is_nomination:
-            expected = nomination_at(plant.day_ahead[0], row, block, int(entry.lead))
-        else:
-            expected = forecast(plant.forecasts[entry.column], int(entry.lead), sources, now)
-        scatter(observations, place, slots + index, _scaled(entry, expected))

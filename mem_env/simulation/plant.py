@@ -20,6 +20,8 @@ class RuleParameters(Parameters):
     call_channel: int
     first_outage: int
     """The first of the channels that draw outages. They come last."""
+    first_of_tomorrow: int
+    """The first of the observed forecasts that are for an hour of tomorrow. They come last."""
     has_thermostats: bool
     has_grid_rules: bool
     first_stock: int

@@ -1,5 +1,7 @@
 """The observation of version 1 says what the view says."""
 
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -27,25 +29,33 @@ def test_gymnasiums_checker_passes(env_id):
 
 
 def test_forecasts_and_commitments_are_those_of_the_view(shipped_site):
+    """Tomorrow's forecasts are issued at 00:00, at the gate at 12:00, and at 13:00."""
     env = MicrogridEnv(shipped_site("community-v1", None, "agent"))
     env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(75):
         view = env.view()
-        for name, value in in_units(env).items():
-            quantity, _, lead_h = name.removesuffix("h").partition("+")
-            if quantity.startswith("forecast."):
-                known = view.forecast[quantity.removeprefix("forecast.")]
-            elif quantity == "market.nominated_kw":
-                known = np.nan_to_num(view.nominated_kw)
-            else:
-                continue
-            assert value == pytest.approx(known[round(2 * float(lead_h))], rel=1e-4, abs=1e-4), name
-        if 24 < view.step_of_day < 40:
-            assert in_units(env)["reserve.tomorrow_kw"] == pytest.approx(
-                view.offered_kw[48 + 20 - view.step_of_day], abs=1e-3
-            )
+        if view.step_of_day in (0, 24, 26):
+            issued = view
+        seen = in_units(env)
+        for name, value in seen.items():
+            if found := re.fullmatch(r"(?:forecast\.)?(.*)(\+|@tomorrow_)(\d+)h", name):
+                source = view if found[2] == "+" or "nominated" in name else issued
+                known = source.forecast.get(found[1], np.nan_to_num(source.nominated_kw))
+                lead = 2 * int(found[3]) + (found[2] != "+") * (48 - source.step_of_day)
+                assert value == pytest.approx(known[lead], rel=1e-4, abs=1e-4), name
+        offer = np.nan_to_num(view.offered_kw[48 + 20 - view.step_of_day])
+        assert seen["reserve.tomorrow_kw"] == pytest.approx(offer, abs=1e-3)
         env.step(env.action_space.sample())
+
+
+def test_a_restored_state_shows_what_it_showed(shipped_site):
+    env = MicrogridEnv(shipped_site("community-v1", None, "agent"))
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    shown = [(env.step(env.action_space.sample())[0], env.save_state()) for _ in range(60)]
+    env.reset(seed=1)
+    assert all(np.array_equal(env.restore_state(saved), seen) for seen, saved in shown[::-1])
 
 
 @pytest.mark.parametrize("gate_hour", [0, 12, 23])
@@ -59,8 +69,12 @@ def test_at_the_gate_it_holds_the_price_and_the_baseline_of_each_hour_of_tomorro
         env.step(np.zeros(0))
     seen = in_units(env)
     for hour in range(24, 48):
-        assert seen[f"forecast.price+{hour - gate_hour}h"] == pytest.approx(hour / 100, abs=1e-6)
-        assert seen[f"market.nominated_kw+{hour - gate_hour}h"] == pytest.approx(hour, abs=1e-3)
+        assert seen[f"forecast.price@tomorrow_{hour - 24:02d}h"] == pytest.approx(
+            hour / 100, abs=1e-6
+        )
+        assert seen[f"market.nominated_kw@tomorrow_{hour - 24:02d}h"] == pytest.approx(
+            hour, abs=1e-3
+        )
 
 
 def test_it_holds_the_time_left():

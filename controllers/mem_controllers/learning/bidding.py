@@ -39,13 +39,14 @@ def _hourly_from_view(view: View) -> tuple[Any, dict[str, Any]]:
 
 def _hourly_from_observation(view: View) -> tuple[Any, dict[str, Any]]:
     """The same, on straight lines between the leads that are observed."""
+    scenario = view.scenario
+    assert scenario.day_ahead is not None
     centres, scales = view.observation_scaling
     values = centres + scales * view.observation
-    entries: dict[str, dict[float, int]] = defaultdict(dict)
-    for index, name in enumerate(view.scenario.observation_names):
-        quantity, is_ahead, lead = name.rpartition("+")
-        if is_ahead and name.startswith(("forecast.", "market.")):
-            entries[quantity.removeprefix("forecast.")][float(lead.removesuffix("h"))] = index
+    midnight = HOURS - scenario.day_ahead.gate_hour
+    entries: dict[Any, dict[float, int]] = defaultdict(dict)
+    for index, each in enumerate(scenario.observed_ahead, len(scenario.observed_states)):
+        entries[each.series][each.hours + each.is_tomorrow * midnight] = index
 
     def hourly(places: dict[float, int]) -> Any:
         leads = sorted(places)
@@ -53,7 +54,7 @@ def _hourly_from_observation(view: View) -> tuple[Any, dict[str, Any]]:
         return values[..., [places[lead] for lead in leads]] @ np.array(weights)
 
     series = {name: hourly(places) for name, places in entries.items()}
-    return series.pop("market.nominated_kw"), series
+    return series.pop(None), series
 
 
 def bid_inputs(view: View) -> Array:
