@@ -10,7 +10,6 @@ from mem_env import Simulation, View
 
 Policy = Callable[[Simulation], ArrayLike]
 """Gives a whole action for the simulation state. Its bids are ignored."""
-HOURS = 24
 RESERVE_SHARE = 0.7
 # Not the very least: the policy has not yet seen the offer, and spends all it has in a few steps.
 LOW_QUANTILE = 0.1
@@ -21,7 +20,7 @@ def nominate(
 ) -> dict[str, Any]:
     """Play the policy on the forecasts to the end of tomorrow, and return bids as set-points.
 
-    It nominates each hour's mean import, and offers `reserve_share` of the `quantile` of its
+    It nominates each interval's mean import, and offers `reserve_share` of the `quantile` of its
     headroom in tomorrow's reserve window. The result is empty unless the agent bids and the view
     is at the gate. In a batch, environments that are not at the gate get offsets of zero.
     """
@@ -30,6 +29,7 @@ def nominate(
     if scenario.bids != "agent" or scenario.day_ahead is None or not np.any(at_gate):
         return {}
     day = scenario.steps_per_day
+    intervals = scenario.day_ahead.intervals_per_day
     reserve = scenario.reserve
     today = day - scenario.steps_in(scenario.day_ahead.gate_hour)
     simulation = view.simulate(today + day)
@@ -37,18 +37,18 @@ def nominate(
     headroom = []
     for _ in range(today + day):
         action = np.array(policy(simulation), np.float32)
-        action[..., -HOURS - bool(reserve) :] = 0
+        action[..., -intervals - bool(reserve) :] = 0
         simulation.step(action)
         imports.append(simulation.read(f"{scenario.metered_grid.name}.import_kw"))
         if reserve:
             headroom.append(simulation.read("reserve.headroom_kw"))
-    hourly = np.reshape(imports[today:], (HOURS, -1, *np.shape(at_gate))).mean(axis=1).T
+    means = np.reshape(imports[today:], (intervals, -1, *np.shape(at_gate))).mean(axis=1).T
     offer = None
     if reserve:
         first, end = (today + scenario.steps_in(hour) for hour in reserve.window_h)
         usual = np.quantile(headroom[first:end], quantile, axis=0)
         offer = np.minimum(reserve_share * usual, reserve.max_kw)
-    return {name: np.where(at_gate, kw, 0.0) for name, kw in view.bids(hourly, offer).items()}
+    return {name: np.where(at_gate, kw, 0.0) for name, kw in view.bids(means, offer).items()}
 
 
 def with_bids(

@@ -17,7 +17,6 @@ from mem_env.core.layout import Layout
 from mem_env.envs.aliases import ViewAliases
 from mem_env.envs.expected_cars import expected_sessions, make_come_true
 from mem_env.errors import InputError, suggest
-from mem_env.markets.day_ahead import HOURS
 from mem_env.primitives import Converter, Sessions
 from mem_env.scenario.model import Scenario
 from mem_env.simulation.draws import OUTAGE
@@ -155,20 +154,21 @@ class View(ViewAliases):
         days = 1 + (now >= scenario.steps_in(scenario.day_ahead.gate_hour))
         return steps, steps < days * scenario.steps_per_day
 
-    def _hourly_nominations(self) -> Array:
+    def _nominations(self, per_day: int) -> Array:
+        """For each interval of today and tomorrow."""
         first = self._layout.slots["nominations.h0"]
-        return self._row[..., first : first + 2 * HOURS]
+        return self._row[..., first : first + 2 * per_day]
 
     @cached_property
     def nominated_kw(self) -> Array:
         """Nominated import by lead, NaN where none stands. At the gate, tomorrow's baseline."""
         steps, committed = self._steps_from_midnight()
-        if self.scenario.day_ahead is None:
+        if (market := self.scenario.day_ahead) is None:
             return np.full(steps.shape, np.nan)
-        hours = np.minimum(steps // self.scenario.steps_in(1), 2 * HOURS - 1)
-        return np.where(
-            committed, np.take_along_axis(self._hourly_nominations(), hours, -1), np.nan
-        )
+        standing = self._nominations(market.intervals_per_day)
+        intervals = steps // market.steps_per_interval(self.scenario.step_h)
+        intervals = np.minimum(intervals, standing.shape[-1] - 1)
+        return np.where(committed, np.take_along_axis(standing, intervals, -1), np.nan)
 
     @cached_property
     def offered_kw(self) -> Array:
@@ -188,19 +188,23 @@ class View(ViewAliases):
     def bids(
         self, nominations_kw: ArrayLike, reserve_kw: ArrayLike | None = None
     ) -> dict[str, Any]:
-        """The set-points that, at the gate, bid 24 hourly imports and a reserve offer.
+        """The set-points that, at the gate, bid tomorrow's imports and a reserve offer.
 
         Empty unless the scenario has a day-ahead market and `bids="agent"`.
 
         Args:
-            nominations_kw: Tomorrow's mean net import in each hour.
+            nominations_kw: Tomorrow's mean net import in each of the market's intervals.
             reserve_kw: Tomorrow's reserve offer. Left out, the default stands.
         """
         scenario = self.scenario
         if scenario.bids != "agent" or scenario.day_ahead is None:
             return {}
-        offsets = np.asarray(nominations_kw) - self._hourly_nominations()[..., HOURS:]
-        bids = {f"nomination.offset_{hour:02d}_kw": offsets[..., hour] for hour in range(HOURS)}
+        names = scenario.day_ahead.bid_names()
+        if np.shape(nominations_kw)[-1:] not in ((), (1,), (len(names),)):
+            given = np.shape(nominations_kw)[-1]
+            raise InputError(f"{scenario.name} takes {len(names)} nominations a day, not {given}.")
+        offsets = np.asarray(nominations_kw) - self._nominations(len(names))[..., len(names) :]
+        bids = {name: offsets[..., index] for index, name in enumerate(names)}
         if scenario.reserve and reserve_kw is not None:
             bids["reserve.offset_kw"] = np.asarray(reserve_kw) - scenario.reserve.default_kw
         return bids

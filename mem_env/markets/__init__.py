@@ -13,7 +13,7 @@ class Market(Table):
     grid: DeviceName
     """The grid device that is metered. Its price is the day-ahead price."""
     day_ahead: DayAhead | None = None
-    """Hourly nominations and imbalance settlement."""
+    """Nominations for the next day, and imbalance settlement."""
     reserve: Reserve | None = None
     """Capacity sold for lowering the import on call. Needs `day_ahead`."""
     demand_response: DemandResponse | None = None

@@ -1,11 +1,12 @@
-"""Hourly nominations for the next day, and the price of departing from them."""
+"""Nominations for the next day, and the price of departing from them."""
 
+from datetime import timedelta
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from mem_env.core.actions import ActionEntry
-from mem_env.core.fields import NonNegative, Signal, Table, WrongKeyError
+from mem_env.core.fields import Duration, NonNegative, Signal, Table, WrongKeyError
 from mem_env.core.lanes import WIDTH, Lanes, Mask, Row, floor, gather, lane_numbers, where
 from mem_env.core.layout import Layout
 from mem_env.core.ledger import clock, totals
@@ -13,15 +14,16 @@ from mem_env.core.observations import ObservationEntry
 from mem_env.core.records import Parameters, Records, SignalSlot, State, clip, inlined, value
 from mem_env.primitives import GridExchange
 
-HOURS = 24
+_HOUR = timedelta(hours=1)
 
 
 class DayAheadParameters(Parameters):
     slot: int
-    hours_slot: int
-    """The first of 48 slots, with the nominations for today and tomorrow."""
+    nominations_slot: int
+    """The first of the slots with the nominations for today, and then for tomorrow."""
     import_slot: int
-    steps_per_hour: int
+    intervals_per_day: int
+    steps_per_interval: int
     first_bid: int
     gate_step: float
     margin: float
@@ -54,6 +56,8 @@ day_ahead_at = DayAheadState.reader()
 class DayAhead(Table):
     """Metered minus scheduled energy settles at the short or the long price."""
 
+    interval: Duration = _HOUR
+    """What each nomination holds for, such as `"15min"`: whole steps that divide an hour."""
     gate_hour: int = Field(12, ge=0, le=23)
     """When tomorrow's nominations and reserve offer are made, in standard time."""
     publish_hour: int = Field(13, ge=0, le=23)
@@ -70,17 +74,35 @@ class DayAhead(Table):
     """Price earned for energy left over. It is never known in advance."""
 
     @model_validator(mode="after")
-    def _check_prices(self) -> Self:
+    def _check_keys(self) -> Self:
+        if _HOUR % self.interval:
+            raise WrongKeyError("interval", "must divide an hour, like 15min, 30min or 1h")
         if self.pricing == "single" and (self.short_price is None or self.long_price):
             raise WrongKeyError("pricing", "single pricing takes short_price, and no long_price")
         if self.pricing == "dual" and (self.short_price is None) != (self.long_price is None):
             raise WrongKeyError("short_price", "give both short_price and long_price, or neither")
         return self
 
+    @property
+    def intervals_per_day(self) -> int:
+        """How many nominations are made at the gate."""
+        return 24 * _HOUR // self.interval
+
+    def steps_per_interval(self, step_h: float) -> int:
+        """For how many steps of `step_h` hours a nomination holds."""
+        return round(self.interval / _HOUR / step_h)
+
+    def bid_names(self) -> list[str]:
+        """The set-points of tomorrow's nominations, by their start as HH or HHMM."""
+        minutes = range(0, 24 * 60, self.interval // timedelta(minutes=1))
+        digits = 2 if self.interval == _HOUR else 4
+        starts = (f"{minute // 60:02d}{minute % 60:02d}"[:digits] for minute in minutes)
+        return [f"nomination.offset_{start}_kw" for start in starts]
+
     def bids(self, grid: GridExchange) -> list[ActionEntry]:
         """The actions that are read at the gate, if the agent bids."""
         low, high = grid.range_kw
-        names = (f"nomination.offset_{hour:02d}_kw" for hour in range(HOURS))
+        names = self.bid_names()
         return [ActionEntry(name, "kW", low - high, 0.0, high - low, 0.0) for name in names]
 
     def observations(self, grid: GridExchange) -> list[ObservationEntry]:
@@ -92,14 +114,15 @@ class DayAhead(Table):
     def compile(self, layout: Layout, grid: GridExchange, first_bid: int | None) -> None:
         """`first_bid` is the place of its bids in the action, if the agent bids."""
         steps_per_hour = round(1 / layout.step_h)
-        hours = [layout.slot(f"nominations.h{hour}") for hour in range(2 * HOURS)]
+        slots = [layout.slot(f"nominations.h{n}") for n in range(2 * self.intervals_per_day)]
         reported = "nominated_kw", "called_kw", "imbalance_kw"
         record = DayAheadParameters(
             slot=layout.state("market", DayAheadState(), reported),
-            hours_slot=hours[0],
+            nominations_slot=slots[0],
             import_slot=layout.slots[f"{grid.name}.import_kw"],
             gate_step=self.gate_hour * steps_per_hour,
-            steps_per_hour=steps_per_hour,
+            intervals_per_day=self.intervals_per_day,
+            steps_per_interval=self.steps_per_interval(layout.step_h),
             margin=self.imbalance_margin,
             max_import=grid.max_import_kw.most,
             max_export=grid.max_export_kw.most,
@@ -120,9 +143,10 @@ def take_nominations(
 ) -> None:
     """At the gate, add the agent's offsets to tomorrow's baseline."""
     span = (market.max_import + market.max_export) * day_ahead_at(row, market.slot).at_gate
-    for hour in range(HOURS):
-        slot = market.hours_slot + HOURS + hour
-        offset = clip(gather(actions, action_at, market.first_bid + hour), -1.0, 1.0) * span
+    count = market.intervals_per_day
+    for interval in range(count):
+        slot = market.nominations_slot + count + interval
+        offset = clip(gather(actions, action_at, market.first_bid + interval), -1.0, 1.0) * span
         row[slot] = clip(row[slot] + offset, -market.max_export, market.max_import)
 
 
@@ -150,17 +174,19 @@ def settle_imbalance(market: DayAheadParameters, row: Row, step_h: float) -> Non
 
 @inlined
 def start_market_day(market: DayAheadParameters, row: Row, midnight: Mask) -> None:
-    for today in range(market.hours_slot, market.hours_slot + HOURS):
-        row[today] = where(midnight, row[today + HOURS], row[today])
-        row[today + HOURS] = where(midnight, 0.0, row[today + HOURS])
+    count = market.intervals_per_day
+    for today in range(market.nominations_slot, market.nominations_slot + count):
+        row[today] = where(midnight, row[today + count], row[today])
+        row[today + count] = where(midnight, 0.0, row[today + count])
 
 
 @inlined
 def nomination_at(market: DayAheadParameters, row: Row, block: Records, lead: int) -> Lanes:
     """For the step `lead` steps on, or 0 where none stands. `row` points into the array `block`."""
-    hour = floor((clock(row).step_of_day + lead) / market.steps_per_hour)
-    place = min(hour, 2 * HOURS - 1) * WIDTH + lane_numbers()
-    return where(hour < 2 * HOURS, gather(block, place, market.hours_slot * WIDTH), 0.0)
+    interval = floor((clock(row).step_of_day + lead) / market.steps_per_interval)
+    end = 2.0 * market.intervals_per_day
+    place = min(interval, end - 1) * WIDTH + lane_numbers()
+    return where(interval < end, gather(block, place, market.nominations_slot * WIDTH), 0.0)
 
 
 @inlined

@@ -36,7 +36,8 @@ class Ahead(NamedTuple):
     def name(self) -> str:
         quantity = "market.nominated_kw" if self.series is None else f"forecast.{self.series}"
         if self.is_tomorrow:
-            return f"{quantity}@tomorrow_{self.hours:02.0f}h"
+            hour, minute = divmod(round(60 * self.hours), 60)
+            return f"{quantity}@tomorrow_{hour:02d}h" + f"{minute:02d}" * bool(minute)
         return f"{quantity}+{self.hours:g}h"
 
 
@@ -44,11 +45,9 @@ _PRICE = (0, 1, 2, 3, 4, 6, 8, 11, 18)
 _BASIC = Hours(_PRICE, _PRICE, (0, 2, 6), (0, 2, 6), (0,), (0, 1, 2, 4))
 _TO_MIDNIGHT = _BASIC._replace(supply=(0, 1, 3, 6), nomination=(1, 2, 4, 8))
 _TOMORROW = Hours(
-    traded_price=range(24),
     supply=range(0, 24, 3),
     weather=(12,),
     market=(12,),
-    nomination=range(24),
 )
 _ONE_DAY = Hours(
     price=(0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24),
@@ -63,7 +62,11 @@ def default_hours(observation: str, market: Market | None) -> tuple[Hours, Hours
     """The leads, and the hours of tomorrow. Only a day-ahead market makes tomorrow special."""
     if observation == "basic":
         return _BASIC, Hours()
-    return (_TO_MIDNIGHT, _TOMORROW) if market and market.day_ahead else (_ONE_DAY, Hours())
+    if not (market and market.day_ahead):
+        return _ONE_DAY, Hours()
+    count = market.day_ahead.intervals_per_day
+    starts = [24 * interval / count for interval in range(count)]
+    return _TO_MIDNIGHT, _TOMORROW._replace(traded_price=starts, nomination=starts)
 
 
 def clock_entries(observation: str) -> list[ObservationEntry]:

@@ -152,7 +152,7 @@ class ScenarioFile(Table):
     description: str = ""
     """One line about the site."""
     step: Duration
-    """Length of a step. It must divide a day, and an hour if there is a day-ahead market."""
+    """Length of a step. It must divide a day, and the `interval` of a day-ahead market."""
     currency: str = "EUR"
     """Currency of all prices and costs."""
     utc_offset_h: float = Field(default=0.0, ge=-12, le=14)
@@ -284,8 +284,10 @@ class ScenarioFile(Table):
         day_ahead = self.market and self.market.day_ahead
         if DAY % self.step or self.step.total_seconds() % 60:
             raise WrongKeyError("step", "must be whole minutes that divide a day, like 15min or 1h")
-        if day_ahead and timedelta(hours=1) % self.step:
-            raise WrongKeyError("step", "must divide an hour, because nominations are hourly")
+        if day_ahead and day_ahead.interval % self.step:
+            minutes = day_ahead.interval / timedelta(minutes=1)
+            span = "an hour" if minutes == 60 else f"{minutes:g}min"
+            raise WrongKeyError("step", f"must divide {span}, the interval of a nomination")
         if self.episodes.length % self.step:
             raise WrongKeyError("episodes.length", "must be a whole number of steps")
         if not 2 * DAY <= self.forecast_horizon <= 14 * DAY:

@@ -9,7 +9,7 @@ from mem_env.core.fields import Signal
 from mem_env.core.layout import Layout
 from mem_env.core.observations import ObservationEntry
 from mem_env.markets.baseline import SupplierParameters, compile_suppliers
-from mem_env.markets.day_ahead import HOURS, DayAheadParameters
+from mem_env.markets.day_ahead import DayAheadParameters
 from mem_env.markets.demand_response import EVENT_SERIES, NOTICE_H, DemandResponseParameters
 from mem_env.markets.headroom import BoilerParameters, ProviderParameters, compile_headroom
 from mem_env.markets.reserve import ReserveParameters
@@ -109,8 +109,8 @@ def _add_markets(layout: Layout, scenario: Scenario, first_bid: int | None) -> N
         layout.records[DayAheadParameters][0].factor = scenario.objective.imbalance_factor
         unmetered = [zone.nodes for zone in scenario.zones_downstream_first if zone is not metered]
         compile_suppliers(layout, list(converters.values()), unmetered)
-    if scenario.reserve:
-        bid = None if first_bid is None else first_bid + HOURS
+    if scenario.reserve and scenario.day_ahead:
+        bid = None if first_bid is None else first_bid + scenario.day_ahead.intervals_per_day
         scenario.reserve.compile(layout, scenario.metered_grid, bid)
         for name, role in scenario.reserve_roles.items():
             compile_headroom(layout, converters[name], role)

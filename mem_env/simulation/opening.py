@@ -14,7 +14,7 @@ from mem_env.core.lanes import (
 from mem_env.core.ledger import DAY_H, WEEK_H, clock
 from mem_env.core.records import ONE_SLOT, ZERO_SLOT, Records, clip, inlined
 from mem_env.markets.baseline import expected_import
-from mem_env.markets.day_ahead import HOURS, announce_nomination
+from mem_env.markets.day_ahead import announce_nomination
 from mem_env.markets.reserve import announce_reserve, reserve_at
 from mem_env.simulation.forecasts import forecast, published_steps
 from mem_env.simulation.plant import Batch, Plant, RuleParameters
@@ -55,15 +55,15 @@ def forecast_inputs(plant: Plant, batch: Batch, row: Row, envs: Lanes) -> tuple[
 def _expected_mean(
     plant: Plant, sources: Records, now: Records, scratch: Row, first_lead: int
 ) -> Lanes:
-    """The import expected over an hour. Steps of it that are past count as the coming one."""
+    """The import expected over an interval. Steps of it that are past count as the coming one."""
     rules = plant.rules[0]
     market = plant.day_ahead[0]
     total = 0.0
-    for lead in range(first_lead, first_lead + market.steps_per_hour):
+    for lead in range(first_lead, first_lead + market.steps_per_interval):
         for model in plant.baseline_forecasts:
             scratch[rules.series_slot + model.column] = forecast(model, max(lead, 0), sources, now)
         total += expected_import(plant, scratch, rules.metered_zone)
-    return clip(total / market.steps_per_hour, -market.max_export, market.max_import)
+    return clip(total / market.steps_per_interval, -market.max_export, market.max_import)
 
 
 @inlined
@@ -81,10 +81,11 @@ def commit_baseline(
         for_tomorrow = step_of_day >= market.gate_step
         scratch[ZERO_SLOT] = 0.0
         scratch[ONE_SLOT] = 1.0
-        first_hour = step_of_day // market.steps_per_hour if starts else HOURS
-        for hour in range(first_hour, 2 * HOURS if for_tomorrow else HOURS):
-            lead = hour * market.steps_per_hour - step_of_day
-            slot = market.hours_slot + hour
+        count = market.intervals_per_day
+        first = step_of_day // market.steps_per_interval if starts else count
+        for interval in range(first, 2 * count if for_tomorrow else count):
+            lead = interval * market.steps_per_interval - step_of_day
+            slot = market.nominations_slot + interval
             row[slot] = where(served, _expected_mean(plant, sources, now, scratch, lead), row[slot])
         for reserve in plant.reserve:
             state = reserve_at(row, reserve.slot)

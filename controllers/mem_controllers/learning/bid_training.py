@@ -12,7 +12,6 @@ from mem_controllers.learning.bidding import BASELINE, bid_action, bid_inputs, b
 from mem_controllers.learning.layers import layers_of, load_layers, perceptron
 from mem_controllers.learning.network import Array, Perceptron
 from mem_controllers.learning.settings import GROUP
-from mem_controllers.nominating import HOURS
 from mem_env import Scenario
 from mem_env.primitives import Signal
 from mem_env.training import RandomizedBatch
@@ -37,7 +36,8 @@ def market_cost(
     """
     assert scenario.day_ahead is not None
     imported, price, *of_reserve = played.unbind(-1)
-    deviation = imported - nominated.repeat_interleave(scenario.steps_in(1), -1)[:, None]
+    steps = scenario.day_ahead.steps_per_interval(scenario.step_h)
+    deviation = imported - nominated.repeat_interleave(steps, -1)[:, None]
     cost: torch.Tensor | float = 0.0
     if reserve := scenario.reserve:
         headroom, was_called, was_offered, payment = of_reserve
@@ -95,10 +95,12 @@ class BidLearner:
             self._network.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY, fused=True
         )
         groups = episodes.groups
+        assert scenario.day_ahead is not None
+        intervals = scenario.day_ahead.intervals_per_day
         quantities = _recorded(episodes).shape[1]
         self._played = np.zeros((groups * GROUP, scenario.steps_per_day, quantities), "f")
         # What each group's bids for today and for tomorrow were made from. NaN is the baseline.
-        self._inputs = np.full((2, groups, HOURS, len(bidder.mean)), np.nan, np.float32)
+        self._inputs = np.full((2, groups, intervals, len(bidder.mean)), np.nan, np.float32)
         self._days: deque[tuple[Array, Array]] = deque(maxlen=_KEPT_DAYS)
         self._days_seen = _FIRST_DAYS if bidder.layers else 0
         self.pace = 1.0

@@ -1,4 +1,4 @@
-"""Learned day-ahead bids. One network reads each hour of tomorrow in turn."""
+"""Learned day-ahead bids. One network reads each interval of tomorrow in turn."""
 
 from collections import defaultdict
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.learning.network import Array, Perceptron
-from mem_controllers.nominating import HOURS
 from mem_env import Scenario, View
 
 # Whether an hour is dear shows against the hours this far from it.
@@ -25,59 +24,64 @@ def is_at_gate(view: View) -> Any:
     return view.observation[..., view.scenario.observation_names.index("market.at_gate")] > 0
 
 
-def _hourly_from_view(view: View) -> tuple[Any, dict[str, Any]]:
-    """The nominations and each series, as means for each hour ahead."""
+def _means_from_view(view: View) -> tuple[Any, dict[str, Any]]:
+    """The nominations and each series, as means for each interval ahead."""
     scenario = view.scenario
-    per_hour = scenario.steps_in(1)
+    assert scenario.day_ahead is not None
+    steps = scenario.day_ahead.steps_per_interval(scenario.step_h)
 
-    def hourly(values: Any) -> Any:
-        whole = values[..., : scenario.forecast_steps // per_hour * per_hour]
-        return whole.reshape(*whole.shape[:-1], -1, per_hour).mean(axis=-1)
+    def means(values: Any) -> Any:
+        whole = values[..., : scenario.forecast_steps // steps * steps]
+        return whole.reshape(*whole.shape[:-1], -1, steps).mean(axis=-1)
 
-    return hourly(view.nominated_kw), {name: hourly(x) for name, x in view.forecast.items()}
+    return means(view.nominated_kw), {name: means(x) for name, x in view.forecast.items()}
 
 
-def _hourly_from_observation(view: View) -> tuple[Any, dict[str, Any]]:
+def _means_from_observation(view: View) -> tuple[Any, dict[str, Any]]:
     """The same, on straight lines between the leads that are observed."""
     scenario = view.scenario
     assert scenario.day_ahead is not None
+    count = scenario.day_ahead.intervals_per_day
+    starts_h = np.arange(2 * count) * 24 / count
     centres, scales = view.observation_scaling
     values = centres + scales * view.observation
-    midnight = HOURS - scenario.day_ahead.gate_hour
+    midnight = 24 - scenario.day_ahead.gate_hour
     entries: dict[Any, dict[float, int]] = defaultdict(dict)
     for index, each in enumerate(scenario.observed_ahead, len(scenario.observed_states)):
         entries[each.series][each.hours + each.is_tomorrow * midnight] = index
 
-    def hourly(places: dict[float, int]) -> Any:
+    def means(places: dict[float, int]) -> Any:
         leads = sorted(places)
-        weights = [np.interp(np.arange(2 * HOURS), leads, each) for each in np.eye(len(leads))]
+        weights = [np.interp(starts_h, leads, each) for each in np.eye(len(leads))]
         return values[..., [places[lead] for lead in leads]] @ np.array(weights)
 
-    series = {name: hourly(places) for name, places in entries.items()}
+    series = {name: means(places) for name, places in entries.items()}
     return series.pop(None), series
 
 
 def bid_inputs(view: View) -> Array:
-    """At the gate, indexed by hour of tomorrow and input, after the environment in a batch.
+    """At the gate, indexed by interval of tomorrow and input, after the environment in a batch.
 
     With the full observation it reads nothing else. Saved policies rely on these inputs and their
     order, so a change needs a new policy format.
     """
     scenario = view.scenario
     assert scenario.day_ahead is not None
-    hours = np.arange(HOURS) + HOURS - scenario.day_ahead.gate_hour
+    count = scenario.day_ahead.intervals_per_day
+    per_hour = count // 24
+    tomorrow = np.arange(count) + count - scenario.day_ahead.gate_hour * per_hour
     is_full = scenario.file.observation == "full"
-    nominated, known = (_hourly_from_observation if is_full else _hourly_from_view)(view)
+    nominated, known = (_means_from_observation if is_full else _means_from_view)(view)
     signal = scenario.metered_grid.price
     price = signal.scale * known.get(str(signal.series), np.ones_like(nominated))
-    around = np.clip(hours + _PRICE_OFFSETS_H[:, None], 0, price.shape[-1] - 1)
-    series = [known[name][..., hours] for name in scenario.observed_leads_h if name in known]
-    angle = 2 * np.pi * np.arange(HOURS) / HOURS
+    around = np.clip(tomorrow + per_hour * _PRICE_OFFSETS_H[:, None], 0, price.shape[-1] - 1)
+    series = [known[name][..., tomorrow] for name in scenario.observed_leads_h if name in known]
+    angle = 2 * np.pi * np.arange(count) / count
     inputs = [
-        nominated[..., hours],
+        nominated[..., tomorrow],
         *series,
         *(each.mean(axis=-1, keepdims=True) for each in series),
-        *(price[..., others] - price[..., hours] for others in around),
+        *(price[..., others] - price[..., tomorrow] for others in around),
         *(view.observation[..., [entry]] for entry in stored_entries(scenario)),
         np.sin(angle),
         np.cos(angle),
@@ -96,7 +100,7 @@ def untrained_bidder(scenario: Scenario, sample: Array, least_spread: float) -> 
 
 
 def bids_from(bidder: Perceptron, outputs: Any, baseline_kw: Any) -> tuple[Any, Any]:
-    """Hourly nominations and the reserve offer in kW, from arrays or tensors of outputs."""
+    """Nominations and the reserve offer in kW, from arrays or tensors of outputs."""
     spread_kw = float(bidder.spread[BASELINE])
     return baseline_kw + spread_kw * outputs[..., 0], spread_kw * outputs[..., 1].mean(-1)
 
@@ -106,8 +110,7 @@ def bid_action(bidder: Perceptron, view: View, inputs: Array) -> Array:
     scenario = view.scenario
     offsets, offer = bids_from(bidder, bidder(inputs), 0.0)
     names = scenario.actions.names[scenario.actions.setpoint_count :]
-    periods = len(names) - bool(scenario.reserve)
-    values = list(np.moveaxis(offsets, -1, 0).repeat(periods // HOURS, axis=0))
+    values = list(np.moveaxis(offsets, -1, 0))
     if scenario.reserve:
         values.append(offer - scenario.reserve.default_kw)
     action = scenario.actions.from_setpoints(dict(zip(names, values, strict=True)))

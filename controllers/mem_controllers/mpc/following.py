@@ -20,13 +20,14 @@ def follow(plan: Plan, index: int, view: View) -> dict[str, Any]:
     """The plan's step `index`, which is the view's coming step."""
     scenario = view.scenario
     setpoints: dict[str, Any] = {name: values[index] for name, values in plan.setpoints.items()}
-    if not view.at_gate:
+    if not (scenario.day_ahead and view.at_gate):
         return setpoints
-    per_hour = scenario.steps_in(1)
+    stride = scenario.day_ahead.steps_per_interval(scenario.step_h)
+    count = scenario.day_ahead.intervals_per_day
     midnight = scenario.steps_per_day - view.step_of_day
-    # Hours that the plan does not reach keep their baseline.
-    nominations = view.nominated_kw[midnight::per_hour][:24].copy()
-    planned = plan.values[NOMINATION][index + midnight :: per_hour][:24]
+    # Intervals that the plan does not reach keep their baseline.
+    nominations = view.nominated_kw[midnight::stride][:count].copy()
+    planned = plan.values[NOMINATION][index + midnight :: stride][:count]
     nominations[: len(planned)] = planned
     offer = None
     if scenario.reserve:

@@ -80,14 +80,14 @@ class StochasticMPC(MPC):
     def _with_hedged_bids(self, plan: Plan, shape: ProblemStructure, expected: HorizonData) -> Plan:
         scenario = self.scenario
         assert scenario.market_zone is not None
+        assert scenario.day_ahead is not None
         leads = np.arange(shape.steps)
         is_tomorrow = (expected.step_of_day[0] + leads) // scenario.steps_per_day == 1
         is_tomorrow &= leads < expected.steps_left
         if not is_tomorrow.any():
             return plan
-        blocks: dict[str, Array] = {
-            NOMINATION: np.where(is_tomorrow, expected.step_of_day // scenario.steps_in(1), -1)
-        }
+        intervals = expected.step_of_day // scenario.day_ahead.steps_per_interval(scenario.step_h)
+        blocks: dict[str, Array] = {NOMINATION: np.where(is_tomorrow, intervals, -1)}
         if scenario.reserve:
             blocks[OFFER] = np.where(is_tomorrow & np.isnan(expected.offered_kw), 0, -1)
         deviation = np.mean(expected.margins.zone_kw.get(scenario.market_zone.name, 0.0))

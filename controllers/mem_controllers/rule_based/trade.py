@@ -56,7 +56,8 @@ def _schedule(sheet: Sheet, deviation_kw: Values) -> tuple[Values, Values, Value
     at = sheet.at
     scenario = sheet.scenario
     assert scenario.day_ahead is not None
-    nominated = at.at_starts(at.view.nominated_kw)
+    is_hourly = scenario.day_ahead.intervals_per_day == 24
+    nominated = (at.at_starts if is_hourly else at.means)(np.atleast_2d(at.view.nominated_kw))
     margin = scenario.day_ahead.imbalance_margin * scenario.objective.imbalance_factor
     short = long = np.isfinite(nominated) * (margin * abs(at(scenario.metered_grid.price)))
     schedule = np.nan_to_num(nominated)

@@ -88,9 +88,9 @@ def add_day_ahead(model: SiteModel, is_uncertain: bool) -> None:
     grid = scenario.metered_grid
     low, high = grid.range_kw
     furthest = 2 * (high - low) + (scenario.reserve.max_kw if scenario.reserve else 0.0)
-    nominated = _add_bid(
-        model, NOMINATION, low, high, lambda horizon: horizon.nominated_kw, scenario.steps_in(1)
-    )
+    assert scenario.day_ahead is not None
+    block = scenario.day_ahead.steps_per_interval(step_h)
+    nominated = _add_bid(model, NOMINATION, low, high, lambda horizon: horizon.nominated_kw, block)
     beyond = model.add_variable("market short", furthest)
     long = model.add_variable("market long", furthest)
     short_cost = model.add_parameter(
