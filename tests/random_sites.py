@@ -136,6 +136,30 @@ def _market(dice):
     )
 
 
+def _add_bills_and_ageing(dice, devices, tables, step_h):
+    """A billing month begins at the episode's midnight."""
+    if "battery" in devices:
+        life = {"replacement_cost_per_kwh": dice.number(50, 400), "cycle_life": 3000}
+        life |= dice.some(depth_exponent=dice.pick(1, 1.5, 3), segments=dice.pick(2, 4))
+        life |= dice.pick({}, {"calendar_life_years": 0.5, "full_to_empty_ratio": 3})
+        devices["battery"] |= dice.some(ageing=life)
+    if "market" in tables:
+        tables["market"]["day_ahead"] |= dice.some(interval=timedelta(hours=step_h))
+    if "grid" not in devices or dice.pick(True, False):
+        return
+    ratchet = {"share": dice.number(0.3, 1), "look_back_months": dice.pick(1, 2)}
+    ratchet |= dice.some(earlier_peaks_kw=dice.number(0, 60), months=dice.pick(1, 12))
+    charges = [
+        {"cost_per_kw": dice.pick(dice.number(0, 1), dice.path(0, 1, 12).tolist())}
+        | dice.pick({}, {"period": "day"}, {"ratchet": ratchet}, {"ratchet": ratchet})
+        | dice.some(during={"hours": [22, 1.5]}, interval="1h", initial_peak_kw=15, above_kw=10)
+        for _ in range(dice.pick(1, 2))
+    ]
+    fees = [{"hours": ["22:30", "01:00"], "import_fee": dice.number(0, 0.2)}]
+    devices["grid"] |= {"demand_charges": charges, "billing_day": dice.pick(1, 2, 2)}
+    devices["grid"] |= dice.some(time_of_use=fees, fixed_charges=[{"cost": 300}])
+
+
 def random_scenario(seed, with_cars=True):
     """It starts at 21:00, so that it passes a gate and a midnight."""
     dice = Dice(seed)
@@ -169,6 +193,7 @@ def random_scenario(seed, with_cars=True):
         }
     if with_cars:
         add_cars_and_outages(Dice([seed, 1]), devices, steps * step_h)
+    _add_bills_and_ageing(Dice([seed, 2]), devices, tables, step_h)
     return make_scenario(
         devices,
         steps=steps,

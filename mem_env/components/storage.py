@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from mem_env.components.ageing import BatteryLife
 from mem_env.components.base import LoweringContext, NodeComponent
 from mem_env.components.charge_target import ChargeTarget
 from mem_env.components.registry import register
@@ -65,6 +66,8 @@ class StorageUnit(NodeComponent):
     """If false, it discharges only while the site exports nothing."""
     targets: Annotated[list[ChargeTarget], BeforeValidator(one_or_more)] = []  # noqa: RUF012
     """What it should hold at certain times."""
+    ageing: BatteryLife | None = None
+    """What cycles and time cost a battery."""
 
     def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
         keys = self.keys_for(Storage)
@@ -79,4 +82,5 @@ class StorageUnit(NodeComponent):
                 cause = f"must not exceed capacity_kwh ({most:g})"
                 raise WrongKeyError(f"targets[{number}].energy_kwh", cause)
         targets = [each.lower(name, n, context) for n, each in enumerate(self.targets, 1)]
-        return [Storage(name=name, **keys), *targets]
+        store = Storage(name=name, **keys)
+        return [store, *targets, *(self.ageing.lower(store, context) if self.ageing else [])]

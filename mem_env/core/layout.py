@@ -68,9 +68,9 @@ class Layout:
         self.initial.append(initial)
         return self.slots[name]
 
-    def report(self, name: str) -> int:
+    def report(self, name: str, initial: float = 0.0) -> int:
         """Allocate one slot that appears in the ledger."""
-        self.reported[name] = self.slot(name)
+        self.reported[name] = self.slot(name, initial)
         return self.reported[name]
 
     def state(self, owner: str, state: State, report: Iterable[str] = ()) -> int:

@@ -44,6 +44,9 @@ class CostItems(State):
     unmet: Lanes = 0.0
     other: Lanes = 0.0
     co2: Lanes = 0.0
+    fixed_charge: Lanes = 0.0
+    demand_charge: Lanes = 0.0
+    ageing: Lanes = 0.0
 
 
 class Totals(CostItems):
@@ -67,6 +70,7 @@ class Totals(CostItems):
     cars_unmet_kwh: Lanes = 0.0
     outage_h: Lanes = 0.0
     survived_h: Lanes = 0.0
+    capacity_lost_kwh: Lanes = 0.0
 
 
 class ZoneState(State):

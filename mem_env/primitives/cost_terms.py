@@ -1,4 +1,4 @@
-"""Costs on named flows: linear, on the peak, and outside a soft limit.
+"""Costs on named flows: what all share, and those that need no memory.
 
 A flow is an entry of the ledger that a primitive offers, such as `grid.import_kw`,
 `battery.energy_kwh` or `flow.DEVICE.NODE`, or a weighted sum of them.
@@ -10,12 +10,11 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from mem_env.core.fields import NonNegative, NonNegativeSignal, Signal, WrongKeyError, constant
-from mem_env.core.lanes import Lanes, Row, where
+from mem_env.core.fields import NonNegativeSignal, Signal, WrongKeyError
+from mem_env.core.lanes import Lanes, Row
 from mem_env.core.layout import Layout
 from mem_env.core.ledger import COST_ITEMS, TOTALS_SLOT
 from mem_env.core.names import FlowName
-from mem_env.core.observations import ObservationEntry
 from mem_env.core.records import (
     ONE_SLOT,
     Parameters,
@@ -28,7 +27,7 @@ from mem_env.core.records import (
 from mem_env.errors import suggest
 from mem_env.primitives.base import Primitive
 
-LINEAR, SOFT_LIMIT, PEAK = range(3)
+LINEAR, SOFT_LIMIT, PEAK, AGEING = range(4)
 _UNITS = {"kw": "kW", "kwh": "kWh", "c": "°C"}
 
 
@@ -67,7 +66,7 @@ class Summand(Parameters):
 
 
 class TermParameters(Parameters):
-    """The three kinds share one class, because each array in a call to the kernel takes time."""
+    """All kinds share one class, because each array in a call to the kernel takes time."""
 
     kind: int
     slot: int
@@ -77,17 +76,31 @@ class TermParameters(Parameters):
     price: SignalSlot
     low: SignalSlot = SignalSlot(ONE_SLOT, -math.inf)
     high: SignalSlot = SignalSlot(ONE_SLOT, math.inf)
+    own_slot: int = 0
+    """Where the state of its kind begins."""
+    first_memory: int = 0
+    """The summands from here up to `end_memory` are earlier peaks, or a battery's segments."""
+    end_memory: int = 0
+    # For a peak.
     counts: SignalSlot = SignalSlot()
     resets: SignalSlot = SignalSlot()
+    ratchet_counts: SignalSlot = SignalSlot()
+    interval_steps: float = 1.0
+    free_peak: float = 0.0
+    keeps_initial: bool = False
+    # For ageing.
+    segment_kwh: float = 0.0
+    wear_per_h: float = 0.0
+    wear_per_kwh_h: float = 0.0
+    lost_per_wear: float = 0.0
 
 
 class TermState(State):
     flow: Lanes = 0.0
     cost: Lanes = 0.0
-    peak: Lanes = 0.0
 
 
-_at = TermState.reader()
+term_at = TermState.reader()
 
 
 def add_summands(layout: Layout, summands: Iterable[tuple[int, float]]) -> tuple[int, int]:
@@ -99,7 +112,7 @@ def add_summands(layout: Layout, summands: Iterable[tuple[int, float]]) -> tuple
 
 
 class CostTerm(Primitive):
-    """What the three cost terms share. The ledger has each one's `flow` and `cost`."""
+    """What all cost terms share. The ledger has each one's `flow` and `cost`."""
 
     flow: Flow
     """The name of a flow, or a table of weights by name."""
@@ -129,17 +142,16 @@ class CostTerm(Primitive):
                 changes[key] = size.times(count) if isinstance(size, Signal) else size * count
         return self.model_copy(update=changes)
 
-    def _add_record(self, layout: Layout, kind: int, price: Signal, peak: float = 0.0) -> Any:
+    def _add_record(self, layout: Layout, kind: int, price: Signal) -> TermParameters:
         summands = [
             (slot, weight * sign)
             for name, weight in self.flow.items()
             for slot, sign in layout.flows.get(name) or [(layout.slots[name], 1.0)]
         ]
         first, end = add_summands(layout, summands)
-        reported = TermState.names if kind == PEAK else ("flow", "cost")
         record = TermParameters(
             kind=kind,
-            slot=layout.state(self.name, TermState(peak=peak), reported),
+            slot=layout.state(self.name, TermState(), TermState.names),
             item_slot=TOTALS_SLOT + COST_ITEMS.index(self.item),
             first_summand=first,
             end_summand=end,
@@ -198,34 +210,27 @@ class SoftLimit(CostTerm):
             record.high = layout.signal(self.high)
 
 
-class PeakCost(CostTerm):
-    """cost = price × the rise of the flow's running peak, charged in full when it happens."""
+class FixedCost(CostTerm):
+    """cost = price × Δt, whatever the site does."""
 
-    price: NonNegative
-    """Per unit of the peak, so per kW for a flow in kW."""
-    initial_peak: NonNegative = 0.0
-    """The peak that is already paid for when an episode starts."""
-    counts: Signal = constant(1)
-    """Only steps in which this is above one half can raise the peak."""
-    resets: Signal = constant(0)
-    """At the start of a step in which this is above one half, the peak returns to 0."""
-    peak_scale: NonNegative | None = None
-    """The peak that the observation shows as 1. The scenario fills in the flow's rating."""
-    item: CostItem = "peak"
+    price: Signal
+    """Per hour."""
+    flow: dict[FlowName, float] = Field(default={}, max_length=0)
+    """It has none."""
+    item: CostItem = "fixed_charge"
     """The cost item that it is booked under."""
 
-    subject = "a charge on the peak of"
+    subject = "a fixed charge"
 
     def times(self, count: int) -> Self:
-        return self._scaled(count, ("initial_peak", "peak_scale"), "price")
+        return self.model_copy(update={"price": self.price.times(count)})
 
-    def observations(self, step_h: float) -> list[ObservationEntry]:
-        return [ObservationEntry.between(f"{self.name}.peak", self.unit, 0, self.peak_scale or 1.0)]
+    def summary(self) -> str:
+        return self.subject
 
     def compile(self, layout: Layout) -> None:
-        record = self._add_record(layout, PEAK, Signal(scale=self.price), self.initial_peak)
-        record.counts = layout.signal(self.counts)
-        record.resets = layout.signal(self.resets)
+        record = self._add_record(layout, LINEAR, self.price)
+        record.first_summand, record.end_summand = add_summands(layout, [(ONE_SLOT, 1.0)])
 
 
 @inlined
@@ -237,18 +242,6 @@ def weighted_sum(summands: Records, first: int, end: int, row: Row) -> Lanes:
 
 
 @inlined
-def settle_term(term: TermParameters, summands: Records, row: Row, step_h: float) -> None:
-    state = _at(row, term.slot)
-    flow = weighted_sum(summands, term.first_summand, term.end_summand, row)
-    price = value(term.price, row)
-    if term.kind == LINEAR:
-        state.cost = price * flow * step_h
-    elif term.kind == SOFT_LIMIT:
-        outside = max(value(term.low, row) - flow, 0.0) + max(flow - value(term.high, row), 0.0)
-        state.cost = max(price, 0.0) * outside * step_h
-    else:
-        before = where(value(term.resets, row) > 0.5, 0.0, state.peak)
-        state.peak = where(value(term.counts, row) > 0.5, max(before, flow), before)
-        state.cost = price * (state.peak - before)
-    state.flow = flow
-    row[term.item_slot] += state.cost
+def soft_limit_cost(term: TermParameters, row: Row, flow: Lanes, step_h: float) -> Lanes:
+    outside = max(value(term.low, row) - flow, 0.0) + max(flow - value(term.high, row), 0.0)
+    return max(value(term.price, row), 0.0) * outside * step_h

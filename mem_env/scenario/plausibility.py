@@ -23,6 +23,7 @@ from mem_env.scenario.charging_checks import station_warnings
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.penalties import DEAR_CURRENCIES
 from mem_env.scenario.problems import Problem
+from mem_env.scenario.tariff_checks import tariff_warnings
 from mem_env.scenario.true_series import Array, TrueSeries
 
 _PRICE_KEYS = ("price", "export_price", "import_fee", "value_per_kwh", "throughput_cost")
@@ -42,7 +43,7 @@ _RANGES = {
 def implausible_values(truth: TrueSeries) -> list[Problem]:
     """The first warning for each key."""
     scenario = truth.scenario
-    found = [*_capacity_warnings(truth), *_forecast_warnings(scenario)]
+    found = [*_capacity_warnings(truth), *_forecast_warnings(scenario), *tariff_warnings(truth)]
     for unit in scenario.primitives_of(Converter).values():
         if unit.fuel:
             found += _under(f"fuels.{unit.input}", _magnitude_warnings(unit.fuel, truth))

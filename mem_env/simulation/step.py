@@ -21,7 +21,6 @@ from mem_env.primitives.charging import (
     apply_station,
 )
 from mem_env.primitives.conversion import apply_converter, settle_converter
-from mem_env.primitives.cost_terms import settle_term
 from mem_env.primitives.deferrable_load import apply_deferrable
 from mem_env.primitives.demand import apply_demand
 from mem_env.primitives.flexible_demand import apply_curtailable, apply_shiftable
@@ -41,6 +40,7 @@ from mem_env.primitives.thermal_mass import (
 )
 from mem_env.primitives.thermostat import keep_band
 from mem_env.simulation.balancing import balance, settle_zone
+from mem_env.simulation.cost_terms import settle_term
 from mem_env.simulation.opening import steps_left
 from mem_env.simulation.plant import Batch, Plant, RuleParameters
 

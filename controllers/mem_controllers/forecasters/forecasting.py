@@ -49,10 +49,10 @@ class Forecasting:
                 raise InputError(
                     f"{scenario.name} has no series {name!r} to forecast. {suggest(name, known)}"
                 )
-        prices = [
-            g.price.series for g in scenario.primitives_of(GridExchange).values() if g.price.series
-        ]
-        self.series = list(dict.fromkeys(self._asked or prices or scenario.forecasts))
+        grids = scenario.primitives_of(GridExchange).values()
+        prices = [str(grid.price.series) for grid in grids if grid.price.series in known]
+        uncertain = [name for name in scenario.forecasts if name in known]
+        self.series = list(dict.fromkeys(self._asked or prices or uncertain))
         if not self.series:
             raise InputError(
                 f"{scenario.name} has no varying price and no uncertain series. Name the series "

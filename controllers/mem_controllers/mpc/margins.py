@@ -6,7 +6,8 @@ import numpy as np
 
 from mem_controllers.forecast_errors import node_errors, temperature_error, zone_deviations
 from mem_controllers.optimization.formulation.horizon import HorizonData, Margins
-from mem_env.primitives import ThermalMass
+from mem_controllers.peaks import peak_deviation_kw
+from mem_env.primitives import PeakCost, ThermalMass
 
 # In standard deviations.
 _NETWORK_DEVIATIONS = 2.0
@@ -32,6 +33,7 @@ def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
     scenario = horizon.scenario
     zones = zone_deviations(scenario, horizon.series)
     lines, voltages = _network_variances(horizon)
+    leads_h = scenario.step_h * np.arange(len(horizon))
     return Margins(
         {zone: safety_margin * kw for zone, kw in zones.items()},
         safety_margin * _NETWORK_DEVIATIONS * np.sqrt(lines),
@@ -43,4 +45,8 @@ def margins_for(horizon: HorizonData, safety_margin: float) -> Margins:
             for name, mass in scenario.primitives_of(ThermalMass).items()
         },
         safety_margin * _SHED_SHARE * bool(zones),
+        {
+            name: safety_margin * peak_deviation_kw(scenario, term, zones, leads_h)
+            for name, term in scenario.primitives_of(PeakCost).items()
+        },
     )

@@ -11,6 +11,7 @@ from mem_controllers.optimization.formulation.horizon import Array, horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.planner import Plan, SolveOptions, Solver
 from mem_env import Future, Scenario, View
+from mem_env.primitives import PeakCost
 
 # Up to this many device-steps a tight gap costs seconds at most.
 _SMALL = 300
@@ -27,7 +28,7 @@ class Oracle(Controller):
 
     An episode longer than twice `window_h` is solved in windows that overlap by two days, each
     from the state that the one before it really left. Bound and objective are then complete
-    once the episode has been played.
+    once the episode has been played. With demand charges, windows hold whole billing periods.
     """
 
     gap: Share | None = None
@@ -55,11 +56,15 @@ class Oracle(Controller):
         self._first_step = int(view.step)
         self._kept = self._solved = steps
         notes = []
-        if steps > 2 * scenario.steps_in(self.window_h):
-            self._kept = scenario.steps_in(self.window_h)
+        terms = scenario.primitives_of(PeakCost).values()
+        lengths_h = {term.resets: term.period.longest_h for term in terms if term.period}
+        self._new_period = max(lengths_h, key=lengths_h.__getitem__, default=None)
+        window_h = max([self.window_h, *lengths_h.values()])
+        if steps > 2 * scenario.steps_in(window_h):
+            self._kept = scenario.steps_in(window_h)
             self._solved = self._kept + scenario.steps_in(_OVERLAP_H)
             notes.append(
-                f"The bound covers each {self.window_h:g} h window, from the state the window "
+                f"The bound covers each {window_h:g} h window, from the state the window "
                 f"before left and looking {_OVERLAP_H} h further; it is no proof for the whole "
                 "episode."
             )
@@ -106,7 +111,11 @@ class Oracle(Controller):
             horizon.nominated_kw = window(future.nominated_kw)
         plan = self._solver.solve([horizon], self._options(int(view.steps_left)), int(view.step))
         assert plan.step_costs is not None
-        kept_cost = float(plan.step_costs[: min(self._kept, int(view.steps_left))].sum())
+        kept = min(self._kept, int(view.steps_left))
+        if self._new_period and kept < view.steps_left:
+            kept = int(np.flatnonzero(horizon.of(self._new_period)[: kept + 1])[-1])
+        self._next_window = int(view.step) + kept
+        kept_cost = float(plan.step_costs[:kept].sum())
         self.objective += kept_cost
         self.bound += kept_cost - (plan.cost - plan.bound)
         self._plan: tuple[int, Plan] = int(view.step), plan
@@ -114,6 +123,6 @@ class Oracle(Controller):
     def act(self, view: View) -> Decision:
         if self._future is None:
             raise RuntimeError("The oracle needs foresee(view, future) before it can act.")
-        if view.step - self._plan[0] >= self._kept:
+        if view.step >= self._next_window:
             self._plan_window(view)
         return follow(self._plan[1], view.step - self._plan[0], view)

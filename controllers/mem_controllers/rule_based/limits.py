@@ -11,7 +11,6 @@ from mem_env.primitives import (
     CostTerm,
     GridExchange,
     LinearCost,
-    PeakCost,
     SoftLimit,
     Storage,
 )
@@ -32,6 +31,7 @@ def _due_price(sheet: Sheet, term: SoftLimit) -> Values:
 
 
 def add_cost_term(sheet: Sheet, term: CostTerm) -> None:
+    """Peaks and ageing have files of their own, and a fixed cost changes no decision."""
     at = sheet.at
     weights = sheet.weights_of(term.flow)
     if isinstance(term, LinearCost):
@@ -41,14 +41,6 @@ def add_cost_term(sheet: Sheet, term: CostTerm) -> None:
         ends = {key: at(end) for key, end in (("low", term.low), ("high", term.high)) if end}
         price = _due_price(sheet, term) if term.item == "unmet" else at(term.price)
         sheet.add_limit(weights, np.maximum(price, 0.0), **ends)
-    elif isinstance(term, PeakCost) and term.price:
-        resets = np.broadcast_to(at.at_ends(term.resets), at.shape)[:, :1] > 0.5
-        paid = np.where(resets, 0.0, at.state(f"{term.name}.peak"))
-        # The look-ahead turns these rows into a staircase.
-        spread = term.price / at.hours.sum(axis=1, keepdims=True) * (at(term.counts) > 0)
-        sheet.add_limit(weights, spread, high=paid, peak_price=term.price)
-        for _ in range(arrays.PEAK_ROWS - 1):
-            sheet.add_limit(weights, 0.0)
 
 
 def add_cover(sheet: Sheet, store: Storage, deviation_kw: Values) -> None:

@@ -6,18 +6,28 @@ import numpy as np
 
 from mem_controllers.forecast_errors import zone_deviations
 from mem_controllers.grid_setpoints import grid_setpoints
+from mem_controllers.rule_based.ageing import Wear
 from mem_controllers.rule_based.appliances import offer_appliances
 from mem_controllers.rule_based.dispatch import dispatch, load_rules
 from mem_controllers.rule_based.limits import add_cost_term, add_cover, add_operating_reserve
 from mem_controllers.rule_based.network import NetworkLimits
 from mem_controllers.rule_based.offers import OFFERS, converter_setpoints, offer_converter
 from mem_controllers.rule_based.outlook import Outlook, Values
+from mem_controllers.rule_based.peak_shaving import add_peak_cost
 from mem_controllers.rule_based.pieces import fixed_fields
 from mem_controllers.rule_based.reserve import hold_reserve
 from mem_controllers.rule_based.sheet import Sheet
 from mem_controllers.rule_based.trade import offer_event, offer_grid, prices_co2_of
 from mem_env import Scenario, View
-from mem_env.primitives import Converter, CostTerm, DeferrableLoad, GridExchange, Storage
+from mem_env.primitives import (
+    Ageing,
+    Converter,
+    CostTerm,
+    DeferrableLoad,
+    GridExchange,
+    PeakCost,
+    Storage,
+)
 
 
 class MeritOrderRule:
@@ -47,8 +57,11 @@ class MeritOrderRule:
         for name, unit in self._converters.items():
             offer_converter(sheet, unit, self._fixed[name])
         self._add_grids_and_limits(sheet, is_bound)
+        wears = [Wear(sheet, term) for term in self.scenario.primitives_of(Ageing).values()]
         rows = self._network.rows(sheet)
         result = dispatch(sheet.packed(self._pieces, self._network.effects, rows))
+        if sum(each.reprice_unless_discharging(result.flows) for each in wears):
+            result = dispatch(sheet.packed(self._pieces, self._network.effects, rows))
         flows = result.flows.T
 
         def planned(name: str) -> Values:
@@ -69,7 +82,9 @@ class MeritOrderRule:
         for grid in grids:
             offer_grid(sheet, grid, is_bound, deviations.get(scenario.zone_of(grid.node).name, 0.0))
         for term in scenario.primitives.values():
-            if isinstance(term, CostTerm) and not any(prices_co2_of(x, term) for x in grids):
+            if isinstance(term, PeakCost):
+                add_peak_cost(sheet, term, deviations)
+            elif isinstance(term, CostTerm) and not any(prices_co2_of(x, term) for x in grids):
                 add_cost_term(sheet, term)
         for store in scenario.primitives_of(Storage).values():
             if store.cover:

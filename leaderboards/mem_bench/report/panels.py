@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mem_bench.report.colours import ALARM, DARK_GREY, GREY, HIGHEST, INK, in_turn
 from mem_env import Scenario
 from mem_env.primitives import (
+    Ageing,
     ChargingStation,
     Converter,
     CostTerm,
@@ -178,7 +179,12 @@ class Panels:
 
     def _terms(self, ledger: pd.DataFrame) -> Iterator[Panel]:
         terms = self._of_kind(CostTerm)  # type: ignore[type-abstract]
-        for name, (term, *_) in list(terms.items())[:_SHOWN_OF_A_KIND]:
+        on_flows = [(name, parts) for name, parts in terms.items() if parts[0].flow]
+        for name, (term, *others) in on_flows[:_SHOWN_OF_A_KIND]:
+            if isinstance(term, Ageing):
+                lost = _total(ledger, [f"{each.name}.lost_kwh" for each in (term, *others)])
+                yield Panel(f"{name}: capacity lost", "kWh", [Trace("lost", "curve", INK, lost)])
+                continue
             traces = [Trace("flow", "steps", INK, ledger[f"{term.name}.flow"])]
             if isinstance(term, PeakCost):
                 traces.append(Trace("peak", "dashes", ALARM, ledger[f"{term.name}.peak"]))

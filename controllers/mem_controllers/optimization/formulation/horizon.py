@@ -27,6 +27,8 @@ class Margins:
     voltage_pu: Any = 0.0
     comfort_c: Mapping[str, Array] = field(default_factory=dict)
     shed_share: float = 0.0
+    peak_kw: Mapping[str, Array] = field(default_factory=dict)
+    """The standard deviation of each demand charge's flow."""
 
 
 @dataclass

@@ -61,13 +61,20 @@ class SiteModel:
         steps: How many steps the plan has.
         block: The Pyomo block that takes its variables and constraints.
         largest_size: No variable is scaled by more than this, whatever its bounds.
+        expects_errors: Whether plans keep margins against forecast errors.
     """
 
     def __init__(
-        self, scenario: Scenario, steps: int, block: Any, largest_size: float = np.inf
+        self,
+        scenario: Scenario,
+        steps: int,
+        block: Any,
+        largest_size: float = np.inf,
+        expects_errors: bool = False,
     ) -> None:
         self._largest_size = largest_size
         self.scenario = scenario
+        self.expects_errors = expects_errors
         self.steps = range(steps)
         self.block = block
         self.step_h = scenario.step_h

@@ -22,11 +22,12 @@ from mem_controllers.optimization.formulation.model import SiteModel
 from mem_controllers.optimization.formulation.network import add_network
 from mem_controllers.optimization.formulation.operating_reserve import add_operating_reserve
 from mem_controllers.optimization.formulation.outage_reserve import add_outage_reserve
+from mem_controllers.optimization.formulation.primitives.ageing import add_ageing
 from mem_controllers.optimization.formulation.primitives.charging_station import add_station
 from mem_controllers.optimization.formulation.primitives.converter import add_converter
 from mem_controllers.optimization.formulation.primitives.cost_terms import (
+    add_fixed_cost,
     add_linear_cost,
-    add_peak_cost,
     add_soft_limit,
 )
 from mem_controllers.optimization.formulation.primitives.deferrable_load import add_deferrable
@@ -36,6 +37,7 @@ from mem_controllers.optimization.formulation.primitives.flexible_demand import 
     add_shiftable,
 )
 from mem_controllers.optimization.formulation.primitives.grid_exchange import add_grid
+from mem_controllers.optimization.formulation.primitives.peak_cost import add_peak_cost
 from mem_controllers.optimization.formulation.primitives.source import add_source
 from mem_controllers.optimization.formulation.primitives.storage import add_cover, add_storage
 from mem_controllers.optimization.formulation.primitives.thermal_mass import (
@@ -45,11 +47,13 @@ from mem_controllers.optimization.formulation.primitives.thermal_mass import (
 from mem_env import Scenario, primitives
 
 _FORMULATIONS: dict[type[primitives.Primitive], Callable[[SiteModel, Any], None]] = {
+    primitives.Ageing: add_ageing,
     primitives.ChargingStation: add_station,
     primitives.Converter: add_converter,
     primitives.CurtailableDemand: add_curtailable,
     primitives.DeferrableLoad: add_deferrable,
     primitives.Demand: add_demand,
+    primitives.FixedCost: add_fixed_cost,
     primitives.GridExchange: add_grid,
     primitives.LinearCost: add_linear_cost,
     primitives.PeakCost: add_peak_cost,
@@ -102,7 +106,9 @@ def _add_nonanticipativity(first: SiteModel, other: SiteModel, name: str, steps:
 
 
 def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> SiteModel:
-    model = SiteModel(scenario, structure.steps, block, structure.largest_size)
+    model = SiteModel(
+        scenario, structure.steps, block, structure.largest_size, bool(structure.spare_steps)
+    )
     for each in scenario.ordered_primitives:
         _FORMULATIONS[type(each)](model, each)
     for mass in scenario.primitives_of(primitives.ThermalMass).values():

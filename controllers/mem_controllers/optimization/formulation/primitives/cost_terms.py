@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mem_controllers.optimization.formulation.horizon import Array, HorizonData
 from mem_controllers.optimization.formulation.model import SiteModel
-from mem_env.primitives import CostTerm, LinearCost, PeakCost, Signal, SoftLimit
+from mem_env.primitives import CostTerm, FixedCost, LinearCost, Signal, SoftLimit
 
 
-def _add_flow(model: SiteModel, term: CostTerm) -> Any:
+def add_term_flow(model: SiteModel, term: CostTerm) -> Any:
     """f = Σ weight × flow. It is a variable of its own, so that data can multiply it."""
     summands = [(model.flow(name), weight) for name, weight in term.flow.items()]
     size = sum(abs(weight) * model.size_of_flow(name) for name, weight in term.flow.items())
@@ -22,14 +21,14 @@ def _add_flow(model: SiteModel, term: CostTerm) -> Any:
 
 def add_linear_cost(model: SiteModel, term: LinearCost) -> None:
     """cost = price × f × Δt."""
-    flow = _add_flow(model, term)
+    flow = add_term_flow(model, term)
     price = model.add_signal(f"{term.name}.price", term.price, model.step_h)
     model.add_cost(lambda t: price[t] * flow[t])
 
 
 def add_soft_limit(model: SiteModel, term: SoftLimit) -> None:
     """low − under ≤ f ≤ high + over, and cost = max(price, 0) × (under + over) × Δt."""
-    flow = _add_flow(model, term)
+    flow = add_term_flow(model, term)
     size = model.variables[f"{term.name}.flow"].size
     price = model.add_parameter(
         f"{term.name}.price", lambda horizon: model.step_h * np.maximum(horizon.of(term.price), 0)
@@ -48,22 +47,7 @@ def add_soft_limit(model: SiteModel, term: SoftLimit) -> None:
         add_side("over", term.high, 1)
 
 
-def add_peak_cost(model: SiteModel, term: PeakCost) -> None:
-    """peak = (1 − resets) × peak' + rise, peak ≥ counts × f, and cost = price × rise."""
-    name = term.name
-    flow = _add_flow(model, term)
-    size = model.variables[f"{name}.flow"].size
-    peak = model.add_variable(f"{name}.peak", size=size)
-    rise = model.add_variable(f"{name}.rise", size=size)
-
-    def stays(horizon: HorizonData) -> Array:
-        return horizon.of(term.resets) <= 0.5
-
-    before = model.previous(name, peak, lambda data: data.state[f"{name}.peak"] * stays(data)[0])
-    kept = model.add_parameter(f"{name}.kept", stays)
-    counts = model.add_parameter(f"{name}.counts", lambda horizon: horizon.of(term.counts) > 0.5)
-    model.add_constraint(
-        f"{name}.peak", lambda t: peak[t] == (kept[t] * before[t] if t else before[0]) + rise[t]
-    )
-    model.add_constraint(f"{name}.above", lambda t: peak[t] >= counts[t] * flow[t])
-    model.add_cost(lambda t: term.price * rise[t])
+def add_fixed_cost(model: SiteModel, term: FixedCost) -> None:
+    """cost = price × Δt."""
+    price = model.add_parameter(f"{term.name}.price", lambda x: model.step_h * x.of(term.price))
+    model.add_cost(lambda t: price[t])

@@ -1,0 +1,97 @@
+"""The controllers against a demand charge that outlasts what they see."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mem_bench.execution.episode import run_episode
+from mem_controllers import make_controller
+from mem_env import MicrogridVectorEnv
+from mem_env.training import open_site
+from sites import grid, load, make_scenario, storage
+
+BENCHMARK = Path(__file__).parents[2] / "benchmarks" / "demand_charges.py"
+
+
+def test_over_a_noisy_month_each_controller_beats_the_one_before():
+    site = runpy.run_path(str(BENCHMARK))["office"](seed=7)
+    idle, heuristic, mpc, oracle = (
+        run_episode(site, name, 0) for name in ("idle", "heuristic", "mpc", "oracle")
+    )
+    assert not oracle.bound_note
+    assert oracle.cost == pytest.approx(oracle.bound, rel=1e-4)
+    assert oracle.cost < mpc.cost < heuristic.cost < idle.cost
+    assert idle.cost - heuristic.cost > 0.5 * (idle.cost - oracle.cost)
+    for outcome in (heuristic, mpc):
+        # The bill is worked out anew from the meter.
+        meter = outcome.ledger["grid.import_kw"].tz_convert("America/Los_Angeles")
+        afternoons = meter[meter.index.day_of_week < 5].between_time("12:00", "17:00")
+        charge = 15 * meter.max() + 6 * afternoons.drop(afternoons.loc["2024-07-04"].index).max()
+        assert outcome.totals["cost.demand_charge"] == pytest.approx(charge)
+        assert charge < 0.9 * idle.totals["cost.demand_charge"]
+
+
+@pytest.mark.parametrize("controller", ["heuristic", "mpc"])
+@pytest.mark.parametrize(("utility", "peak_kw"), [(2.0, 15), (0.4, 10)])
+def test_a_daily_peak_is_cut_only_if_that_pays_over_the_whole_period(controller, utility, peak_kw):
+    """A kW costs 10. Cutting it for an hour on each of ten days costs 19, or 3."""
+    fans = {"type": "curtailable", "node": "power", "demand_kw": "fans"}
+    devices = {
+        "grid": grid(demand_charges=[{"cost_per_kw": 10}]),
+        "home": load(10),
+        "fans": fans | {"utility_per_kwh": [utility]},
+    }
+    scenario = make_scenario(devices, steps=240, series={"fans": 5 * (np.arange(24) == 12)})
+    outcome = run_episode(open_site(scenario), controller, 0)
+    assert outcome.ledger["grid.import_kw"].max() == pytest.approx(peak_kw, abs=1e-3)
+    assert outcome.totals["cost.lost_utility"] == pytest.approx(
+        (15 - peak_kw) * 10 * utility, abs=0.01
+    )
+
+
+def test_the_oracles_windows_hold_whole_billing_periods():
+    """Each month has one day of 30 kW, which the store can lower by 10, and others of 10."""
+    use = np.where(np.isin(np.arange(121), [20, 50, 70, 110]), 30, 10)
+    ratchet = {"share": 0.5, "look_back_months": 2}
+    devices = {
+        "grid": grid(0, demand_charges=[{"cost_per_kw": 1, "ratchet": ratchet}]),
+        "home": load("use"),
+        "battery": storage(capacity_kwh=240, initial_kwh=0),
+    }
+    oracle = make_controller("oracle")
+    site = open_site(make_scenario(devices, steps=121, step_h=24, series={"use": use}))
+    outcome = run_episode(site, oracle, 0)
+    assert [outcome.cost, oracle.objective, outcome.bound] == pytest.approx([80] * 3, rel=1e-5)
+
+
+def short_site(**charge):
+    devices = {
+        "grid": grid(demand_charges=[{"cost_per_kw": 10} | charge], max_export_kw=0),
+        "home": load("use"),
+        "battery": storage(capacity_kwh=12, initial_kwh=0),
+    }
+    use = np.tile(np.where(np.arange(48) // 4 == 8, 20, 10), 2)
+    errors = {"use": {"relative_error": 0.03}}
+    return open_site(
+        make_scenario(devices, steps=96, step_h=0.5, series={"use": use}, forecasts=errors)
+    )
+
+
+@pytest.mark.parametrize("controller", ["heuristic", "mpc", "stochastic-mpc", "day-ahead"])
+def test_every_controller_shaves_daily_peaks_over_an_interval(controller):
+    """12 kWh take 6 kW off a peak of 20 kW that lasts 2 h, on each of two days."""
+    outcome = run_episode(short_site(period="day", interval="1h"), controller, 0)
+    assert 2 * 140 - 1e-3 < outcome.totals["cost.demand_charge"] < 2 * 170
+
+
+def test_the_heuristic_decides_alike_in_a_batch():
+    site = short_site(interval="1h", ratchet={"share": 0.5, "earlier_peaks_kw": 20})
+    alone = run_episode(site, "heuristic", 0)
+    batch = MicrogridVectorEnv(site, num_envs=2)
+    batch.reset(options={"episode": 0})
+    heuristic = make_controller("heuristic")
+    heuristic.reset(site.scenario)
+    costs = sum(batch.step(heuristic.act(batch.view()))[-1]["cost"] for _ in alone.actions)
+    assert costs == pytest.approx(alone.cost)
