@@ -36,7 +36,7 @@ def _day_number(name: str) -> int:
     )
 
 
-def _to_days(value: Any) -> list[str]:
+def to_days(value: Any) -> list[str]:
     numbers: set[int] = set()
     for part in value if isinstance(value, list | tuple) else str(value).split(","):
         text = str(part).strip().lower()
@@ -52,7 +52,7 @@ def _to_days(value: Any) -> list[str]:
 ClockTime = Annotated[str, BeforeValidator(_to_clock_time)]
 Days = Annotated[
     str | list[str],
-    BeforeValidator(_to_days),
+    BeforeValidator(to_days),
     WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
 

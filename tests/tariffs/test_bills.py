@@ -12,7 +12,7 @@ from mem_env.training import open_site
 from sites import check, grid, load, make_env, make_scenario, play
 
 PACIFIC = "America/Los_Angeles"
-EVENING = {"days": "weekdays", "hours": [16, 21], "price": 0.4}
+EVENING = {"days": "Mon-Fri", "hours": [16, 21], "price": 0.4}
 
 
 def local(*parts):
@@ -159,7 +159,7 @@ def demand(**keys):
         ({"time_of_use": [{"hours": [1, 2]}]}, r"time_of_use\[0\].price: is missing"),
         ({"time_of_use": [EVENING | {"hours": [16, 25]}]}, "hours: 25 is no time of day"),
         ({"time_of_use": [EVENING | {"hours": [1, 2, 3]}]}, "give a start and an end"),
-        ({"time_of_use": [EVENING | {"days": "weekdais"}]}, "Did you mean 'weekdays'"),
+        ({"time_of_use": [EVENING | {"days": "weekdais"}]}, "days: 'weekdais' is no day"),
         ({"time_of_use": [EVENING | {"months": [13]}]}, r"months\[0\]: must be less"),
         ({"price": "spot", "time_of_use": [EVENING]}, "state it as import_fee"),
         ({"holidays": ["02-30"]}, r"holidays\[0\]: '02-30' is no holiday"),

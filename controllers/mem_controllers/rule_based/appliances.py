@@ -41,7 +41,8 @@ def _run_costs(at: Outlook, load: DeferrableLoad, drawn: Any) -> Any:
         counts = _by_lead(at, term.counts) > 0.5
         anyway = (drawn * counts)[:, : scenario.steps_per_day].max(axis=1, keepdims=True)
         paid = np.maximum(at.state(f"{term.name}.peak"), anyway)
-        costs += term.price * np.maximum((bought * during_runs(counts)).max(axis=-1), paid)
+        price = _by_lead(at, term.price)[:, :1]
+        costs += price * np.maximum((bought * during_runs(counts)).max(axis=-1), paid)
     return costs[1] - costs[0]
 
 

@@ -24,7 +24,7 @@ from mem_env.components.tariff.schedule import (
     TimeTable,
     When,
     as_list,
-    one_or_more,
+    one_or_list_of,
     spell,
 )
 from mem_env.core.fields import Duration, NonNegative, Share, Signal, Table, WrongKeyError
@@ -35,7 +35,7 @@ RATES = ("price", "export_price", "import_fee")
 _HOUR = timedelta(hours=1)
 _COUNTS_LEADS_H = (0, 1, 2, 4, 8)
 
-Numbers = Annotated[list[NonNegative], BeforeValidator(as_list), one_or_more({"type": "number"})]
+Numbers = Annotated[list[NonNegative], BeforeValidator(as_list), one_or_list_of({"type": "number"})]
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from mem_env.components.weekly import to_days
 from mem_env.core.fields import Table
 from mem_env.core.series_rules import SeriesRule, StepTimes
-from mem_env.errors import suggest
 
 DAY_MINUTES = 1440
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -24,8 +24,8 @@ _MONTHS = (
 )
 # A holiday is a kind of day of its own, after the seven of the week.
 HOLIDAY = 7
-_DAYS = {name: [number] for number, name in enumerate(_WEEKDAYS)}
-_DAYS |= {"weekdays": [0, 1, 2, 3, 4], "weekends": [5, 6, HOLIDAY], "holidays": [HOLIDAY]}
+_DAYS = {name[:3].title(): [number] for number, name in enumerate(_WEEKDAYS)}
+_DAYS |= {"weekends": [5, 6, HOLIDAY], "holidays": [HOLIDAY]}
 _ORDINALS = ("first", "second", "third", "fourth", "last")
 _MOVABLE = re.compile(rf"({'|'.join(_ORDINALS)}) ({'|'.join(_WEEKDAYS)}) of ({'|'.join(_MONTHS)})")
 # Every zone's offset is a multiple of this.
@@ -36,13 +36,15 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _day_name(given: str) -> str:
-    name = given.strip().lower()
-    matches = [day for day in _DAYS if name in (day, day.removesuffix("s"))]
-    matches += [day for day in _WEEKDAYS if name == day[:3]]
-    if not matches:
-        raise ValueError(f"there is no day {given!r}. {suggest(name, _DAYS)}")
-    return matches[0]
+def _day_names(given: Any) -> list[str]:
+    """Days of the week are written as anywhere else, such as "Mon-Fri"."""
+    names = []
+    for each in (part for text in as_list(given) for part in str(text).lower().split(",")):
+        if (plural := each.strip().removesuffix("s") + "s") in ("weekends", "holidays"):
+            names.append(plural)
+        else:
+            names += ["holidays"] * (each.strip() == "daily") + to_days(each)
+    return names
 
 
 def _minute(value: Any) -> int:
@@ -82,7 +84,7 @@ def _holiday(value: Any) -> str:
     raise ValueError(f"{str(value)!r} is no holiday. Write it like {forms}")
 
 
-def one_or_more(item: dict[str, Any]) -> WithJsonSchema:
+def one_or_list_of(item: dict[str, Any]) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": [item, {"type": "array", "items": item}]})
 
 
@@ -90,13 +92,13 @@ Months = Annotated[
     list[Annotated[int, Field(ge=1, le=12)]],
     Field(min_length=1),
     BeforeValidator(as_list),
-    one_or_more({"type": "integer", "minimum": 1, "maximum": 12}),
+    one_or_list_of({"type": "integer", "minimum": 1, "maximum": 12}),
 ]
 Days = Annotated[
-    list[Annotated[str, AfterValidator(_day_name)]],
+    list[str],
     Field(min_length=1),
-    BeforeValidator(as_list),
-    one_or_more({"type": "string"}),
+    BeforeValidator(_day_names),
+    one_or_list_of({"type": "string"}),
 ]
 Hours = Annotated[
     list[tuple[float, float]], BeforeValidator(_as_hour_ranges), WithJsonSchema({"type": "array"})
@@ -110,7 +112,7 @@ class When(Table):
     months: Months | None = None
     """From 1 to 12, as in `[6, 7, 8]`."""
     days: Days | None = None
-    """`"weekdays"`, `"weekends"`, `"holidays"`, or days such as `["mon", "sat"]`. A holiday counts
+    """`"weekdays"`, `"weekends"`, `"holidays"`, or days such as `"Mon-Sat"`. A holiday counts
     among the weekends, and as no day of the week."""
     hours: Hours | None = None
     """From and until, as in `[16, 21]`, `["08:30", "12:00"]` or `[22, 6]`, or a list of such."""

@@ -18,7 +18,7 @@ from mem_env.components.tariff.charges import (
     Numbers,
     TimeOfUse,
 )
-from mem_env.components.tariff.schedule import as_list, one_or_more
+from mem_env.components.tariff.schedule import as_list, one_or_list_of
 from mem_env.components.tariff.urdb_fields import Fields, Tier
 from mem_env.components.tariff.urdb_file import field_name, read_record
 from mem_env.core.fields import Duration, FileName, NonNegative, Table, WrongKeyError
@@ -49,7 +49,7 @@ class UrdbTariff(Table):
     """JSON, from the API or the bulk download, relative to the scenario file's folder."""
     label: str | None = None
     """The rate's label or name, if the file holds several."""
-    ignore: Annotated[list[str], BeforeValidator(as_list), one_or_more({"type": "string"})] = []  # noqa: RUF012
+    ignore: Annotated[list[str], BeforeValidator(as_list), one_or_list_of({"type": "string"})] = []  # noqa: RUF012
     """Fields to leave out of the bill on purpose."""
     energy_tier: PositiveInt | None = None
     """Price all energy at this tier, counted from 1, if the rate has several."""
