@@ -52,6 +52,8 @@ class SessionFile(Table):
     """Order of day, month and year in dates such as 01/02/2024."""
     decimal: Literal[".", ","] | None = None
     """Decimal mark, for numbers such as 1.234 that read both ways."""
+    missing: tuple[float | str, ...] | None = None
+    """Further marks for a missing energy, such as `[-999]`."""
     where: Where | None = None
     """Keep only the rows with these cells, such as `{ site = "North" }`."""
     sheet: str | None = None

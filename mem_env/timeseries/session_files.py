@@ -37,6 +37,12 @@ _NAMES = {
 }
 _NOT_MEASURED = re.compile(r"estimat|request|userinput|planned|expected")
 _NOT_ENERGY = re.compile(r"meter|zähler|cost|price|preis|kosten|fee|per|/k?wh|co2|%|solar|miles")
+# As in kWhDelivered, which is no label with a unit in brackets.
+_UNITS = {
+    "kWh": r"(?i)kwh|(?<![a-z])k[ _]wh",
+    "MWh": r"MWh|(?<![A-Za-z])M[ _]Wh",
+    "Wh": r"(\b|_)Wh\b",
+}
 _EMPTY = r"(?i)^(|-+|n/?a|nan|nat|null|none)$"
 
 
@@ -65,6 +71,7 @@ def read_sessions(
     for table in loaded.tables:
         notes += table.notes
         table = rows_where(table, settings.where, notes) if settings.where else table
+        table = _without_blank_rows(table)
         found = {role: _columns_of(table, role, columns.get(role)) for role in _NAMES}
         frame = pd.DataFrame(_times(table, found, settings, site_zone, notes))
         frame["energy"] = _energy_kwh(table, found["energy"][0], unit, settings, notes)
@@ -73,6 +80,11 @@ def read_sessions(
         frames.append(frame.assign(copy=frame.groupby(list(_NAMES), dropna=False).cumcount()))
     merged = pd.concat(frames, ignore_index=True).drop_duplicates([*_NAMES, "copy"])
     return merged.drop(columns="copy"), list(dict.fromkeys(notes))
+
+
+def _without_blank_rows(table: RawTable) -> RawTable:
+    blank = [matches(table.text(column), "^$") for column in range(len(table.names))]
+    return table.take(np.flatnonzero(~np.all(blank, axis=0)))
 
 
 def _first_cell(table: RawTable, column: int) -> str:
@@ -175,8 +187,7 @@ def _energy_kwh(
 ) -> np.ndarray:
     values, in_cells = read_numbers(table, column, settings, notes)
     name = table.names[column]
-    spelled = re.search(r"(?:\b|_)([kKM]?Wh)|(?i:(kwh))", name)
-    in_name = parse_unit(spelled[1] or spelled[2]) if spelled else None
+    in_name = next((parse_unit(x) for x, form in _UNITS.items() if re.search(form, name)), None)
     unit = parse_unit(given) if given else in_cells or in_name or stated_unit(table, column)[0]
     if unit is None or not (unit.quantity == "power" and unit.per_interval):
         raise InputError(

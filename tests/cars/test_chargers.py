@@ -178,3 +178,12 @@ def test_the_baseline_nominates_the_expected_cars():
 def test_a_wrong_key_is_named(car, message):
     with pytest.raises(InputError, match=message):
         make_scenario(site(car))
+
+
+def test_under_a_peak_charge_the_heuristic_does_not_put_cars_off():
+    """Waiting for the cheap last hour would double the peak."""
+    cars = charger(("00:00", "02:00", 10), ("00:00", "02:00", 10), points=2)
+    peak = {"type": "peak_charge", "flow": "grid.import_kw", "cost_per_kw": 20}
+    devices = site(cars, grid=grid("price"), peak=peak)
+    result = outcome("heuristic", devices, steps=2, series={"price": [0.3, 0.1]})
+    check(result.ledger, {"grid.import_kw": 10, "cars_unmet_kwh": 0})

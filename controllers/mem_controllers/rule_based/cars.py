@@ -92,7 +92,10 @@ def _bounds_kwh(at: Outlook, station: ChargingStation, cars: _Cars, all_: Sessio
     here = cars.sessions.between(0, at.edges[:, -1:])
     later = rate * np.maximum(here.departure[..., None] - at.edges[:, None], 0)
     lent = np.clip(later - here.energy_kwh[..., None], 0, cars.lendable[..., None]).sum(axis=1)
-    return present, least - lent, even, most
+    # A sum of cars seems able to catch up later than its cars are, and others may yet come. Under
+    # a charge on the peak that error is dear, so there they do not fall behind.
+    keeps_pace = station.points > 1 and at.scenario.primitives_of(PeakCost)
+    return present, (even if keeps_pace else least) - lent, even, most
 
 
 def offer_station(sheet: Sheet, station: ChargingStation) -> Callable[[Any], dict[str, Values]]:
