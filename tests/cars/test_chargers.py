@@ -187,3 +187,8 @@ def test_under_a_peak_charge_the_heuristic_does_not_put_cars_off():
     devices = site(cars, grid=grid("price"), peak=peak)
     result = outcome("heuristic", devices, steps=2, series={"price": [0.3, 0.1]})
     check(result.ledger, {"grid.import_kw": 10, "cars_unmet_kwh": 0})
+
+
+def test_an_mpc_that_plans_seldom_plans_anew_for_a_car(tmp_path):
+    car = charger(sessions=write_log(tmp_path / "log.csv", (1, 3, 15)))
+    assert outcome("mpc@replan_h=4", site(car)).cost == pytest.approx(1.5, abs=1e-4)

@@ -7,6 +7,7 @@ import pytest
 
 from chargers import charger, outcome
 from mem_controllers import make_controller
+from mem_controllers.base import as_action
 from mem_env import InputError, MicrogridVectorEnv
 from sites import START, check, grid, load, make_env, make_scenario, play, renewable, storage
 
@@ -92,3 +93,21 @@ def test_an_outage_that_ends_before_it_begins_is_refused():
         InputError, match=r"scheduled_outages\[1\]: the outage from .* must end after"
     ):
         make_scenario({"grid": grid(scheduled_outages=hours((1, 2), (4, 3)))})
+
+
+@pytest.mark.parametrize("controller", ["heuristic", "mpc"])
+@pytest.mark.parametrize(("between_h", "kept_kwh"), [(1e5, 0), (250, 5), (140, 10)])
+def test_by_default_a_store_keeps_what_the_risk_pays_for(controller, between_h, kept_kwh):
+    """Selling in the first hour and buying back in the second gains 0.03 a kWh. An outage would
+    lack the first 5 kWh for sure, at 10 each, the next 5 in half of all cases, and more in a
+    quarter. So they are kept where outages come every 333 h, 167 h and 83 h."""
+    devices = {
+        "grid": grid("price", outage={"mean_time_between_h": between_h, "mean_duration_h": 2}),
+        "home": load(5),
+        "battery": storage(capacity_kwh=40, initial_kwh=40),
+    }
+    env = make_env(devices, steps=12, series={"price": [0.13] + [0.1] * 11})
+    planner = make_controller(controller)
+    planner.reset(env.scenario)
+    env.step(as_action(env.scenario, planner.act(env.view())))
+    assert env.ledger()["battery.energy_kwh"] == pytest.approx(kept_kwh, abs=1e-3)

@@ -31,6 +31,7 @@ from mem_controllers.optimization.solver.pyomo_solver import open_solver
 from mem_controllers.registry import import_object
 from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import InputError, Scenario, View
+from mem_env.primitives import ChargingStation, GridExchange
 
 _RESERVE_H = 48
 _RECOMMIT_H = 12
@@ -73,10 +74,12 @@ class MPC(SettingAliases, Controller):
     """The series that it forecasts."""
     constraints: Function | None = None
     """A function, or `module:function`, that adds constraints and costs to the `SiteModel`."""
-    outage_reserve_h: NonNegative = 0.0
-    """Keep the stored energy that would carry the critical load through an outage this long."""
+    outage_reserve_h: NonNegative | None = None
+    """Keep the stored energy that would carry the critical load through an outage this long. By
+    default it keeps what the risk of random outages pays for, and with 0 nothing."""
     replan_h: Positive | None = None
-    """Plan only this often, at the gate and in a reserve call. By default it plans at each step."""
+    """Plan only this often, at the gate, in a reserve call, and as a car comes or a grid fails or
+    returns. By default it plans at each step."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -100,6 +103,12 @@ class MPC(SettingAliases, Controller):
         # By the role in a decoupled dispatch: the last commitment, and when it was made anew.
         self._commitments: dict[str | None, tuple[Commitment | None, int]] = {}
         self._last: tuple[int, Plan] | None = None
+        self._event_entries = [
+            f"{x}.sessions_taken" for x in scenario.primitives_of(ChargingStation)
+        ]
+        grids = scenario.primitives_of(GridExchange).values()
+        self._event_entries += [f"{grid.name}.available" for grid in grids if grid.outage]
+        self._planned_events: list[float] = []
         self._heuristic = Heuristic()
         if self._forecasting:
             self._forecasting.reset(scenario)
@@ -108,6 +117,7 @@ class MPC(SettingAliases, Controller):
         if self._is_time_to_plan(view):
             try:
                 self._last = view.step, self.plan(view)
+                self._planned_events = self._events(view)
             except SolveError as error:
                 self.fall_back(str(error))
         if self._last and view.step - self._last[0] < self._last[1].steps:
@@ -123,8 +133,13 @@ class MPC(SettingAliases, Controller):
         seen = self._forecasting.apply(view) if self._forecasting else view
         return self._plan(seen, self._shape(view))
 
+    def _events(self, view: View) -> list[float]:
+        return [view.state[entry] for entry in self._event_entries]
+
     def _is_time_to_plan(self, view: View) -> bool:
         if self._last is None or view.at_gate or view.called_kw > 0:
+            return True
+        if self._events(view) != self._planned_events:
             return True
         made_at, plan = self._last
         return not 0 < view.step - made_at < min(self._played_steps(), plan.steps)

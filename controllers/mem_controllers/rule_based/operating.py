@@ -12,6 +12,7 @@ from mem_controllers.rule_based.dispatch import dispatch, load_rules
 from mem_controllers.rule_based.limits import add_cost_term, add_cover, add_operating_reserve
 from mem_controllers.rule_based.network import NetworkLimits
 from mem_controllers.rule_based.offers import OFFERS, converter_setpoints, offer_converter
+from mem_controllers.rule_based.outages import add_outage_risk
 from mem_controllers.rule_based.outlook import Outlook, Values
 from mem_controllers.rule_based.peak_shaving import add_peak_cost
 from mem_controllers.rule_based.pieces import fixed_fields
@@ -81,6 +82,7 @@ class MeritOrderRule:
         grids = scenario.primitives_of(GridExchange).values()
         for grid in grids:
             offer_grid(sheet, grid, is_bound, deviations.get(scenario.zone_of(grid.node).name, 0.0))
+            add_outage_risk(sheet, grid)
         for term in scenario.primitives.values():
             if isinstance(term, PeakCost):
                 add_peak_cost(sheet, term, deviations)

@@ -5,56 +5,85 @@ from typing import Any
 import numpy as np
 
 from mem_controllers.optimization.formulation.horizon import Array, HorizonData
-from mem_controllers.optimization.formulation.model import SiteModel
-from mem_env import Zone
-from mem_env.primitives import CurtailableDemand, Demand, GridExchange, Source, Storage
+from mem_controllers.optimization.formulation.model import Rule, SiteModel
+from mem_controllers.outage_risk import (
+    DURATIONS,
+    backup_stores,
+    chance_of_outage,
+    critical_kw,
+    needed_kwh,
+)
+from mem_env.primitives import GridExchange, Outage, Storage
 
 # As shares of the unserved cost. Together they stay under 1, so no load is shed for the reserve.
 _DIP_SHARE = 0.5
 _LACK_SHARE = 0.25
 
 
-def _critical_kw(data: HorizonData, zone: Zone) -> Array:
-    """What the zone must have in an outage, less what its renewables can give."""
-    total = np.zeros(len(data))
-    for each in data.scenario.primitives.values():
-        share = 1.0 if isinstance(each, Source) else 0.0
-        if isinstance(each, Demand):
-            share = each.critical_share
-        elif isinstance(each, CurtailableDemand):
-            share = each.min_share
-        for node, kw in each.expected_draw(data.of).items() if share else ():
-            total += share * kw * (node in zone.nodes)
-    return total
+def add_outage_reserve(model: SiteModel, grid: GridExchange, hours: float | None) -> None:
+    """A firm reserve for so many `hours`, or with None what the risk of random outages pays for."""
+    if not (stores := backup_stores(model.scenario, grid)):
+        return
+
+    def stock(t: int) -> Any:
+        return sum(model.parts[store.name].stock(t) for store in stores)
+
+    if hours:
+        _add_firm_reserve(model, grid, stores, stock, hours)
+    elif hours is None and grid.outage:
+        _add_expected_loss(model, grid, grid.outage, stores, stock)
 
 
-def _needed_kwh(data: HorizonData, zone: Zone, steps: int) -> Array:
-    """The largest shortfall that builds up in the `steps` after each one. Past the end of the plan,
-    its last day repeats."""
-    critical = _critical_kw(data, zone)
-    beyond = np.resize(critical[-data.scenario.steps_per_day :], steps)
-    total = np.cumsum(np.r_[critical, beyond]) * data.scenario.step_h
-    windows = np.lib.stride_tricks.sliding_window_view(total, steps + 1)
-    return windows.max(axis=1) - windows[:, 0]
+def _usable_kwh(stores: list[Storage]) -> float:
+    return float(sum(np.ptp(each.range_kwh) * each.discharge_efficiency for each in stores))
 
 
-def add_outage_reserve(model: SiteModel, grid: GridExchange, hours: float) -> None:
+def _add_expected_loss(
+    model: SiteModel, grid: GridExchange, outage: Outage, stores: list[Storage], stock: Rule
+) -> None:
+    """For each class k of durations: Σ the stores' stock + lack_k ≥ what such an outage needs.
+
+    cost = unserved_cost × the chance of an outage after the step × Σ chance_k × lack_k.
+    """
+    scenario = model.scenario
+    name = f"{grid.name}.outage_risk"
+    unserved_cost = scenario.zone_of(grid.node).unserved_cost
+
+    def price_of(data: HorizonData) -> Array:
+        is_available = data.state[f"{grid.name}.available"]
+        return unserved_cost * chance_of_outage(scenario, outage, is_available, len(data))
+
+    price = model.add_parameter(name, price_of)
+
+    def add_class(label: str, chance: float, hours: float) -> None:
+        def needed_of(data: HorizonData) -> Array:
+            counts = np.arange(len(data)) < data.steps_left
+            return needed_kwh(scenario, critical_kw(scenario, grid, data.of) * counts, hours)
+
+        needed = model.add_parameter(label, needed_of)
+        lack = model.add_variable(label, size=_usable_kwh(stores))
+        model.add_constraint(label, lambda t: stock(t) + lack[t] >= needed[t])
+        model.add_cost(lambda t: chance * price[t] * lack[t])
+
+    for number, (chance, length) in enumerate(DURATIONS):
+        add_class(f"{name} {number}", chance, length * outage.mean_duration_h)
+
+
+def _add_firm_reserve(
+    model: SiteModel, grid: GridExchange, stores: list[Storage], stock: Rule, hours: float
+) -> None:
     """Σ the stores' stock + lack ≥ min(what an outage of so many `hours` needs, their capacity).
 
     dip ≥ lack − lack', and cost = unserved_cost × (dip / 2 + lack / (4 × the plan's steps)).
     The reserve is there to be used, so none is asked for in an outage.
     """
     scenario = model.scenario
-    zone = scenario.zone_of(grid.node)
-    stores = [x for x in scenario.primitives_of(Storage).values() if x.node in zone.nodes]
-    usable = sum(np.ptp(x.range_kwh) * x.discharge_efficiency for x in stores)
-    if not usable:
-        return
+    usable = _usable_kwh(stores)
     name = f"{grid.name}.outage_reserve"
 
     def wanted_kwh(data: HorizonData) -> Array:
-        needed = np.minimum(_needed_kwh(data, zone, scenario.steps_in(hours)), usable)
-        return needed * data.connected(grid)
+        needed = needed_kwh(scenario, critical_kw(scenario, grid, data.of), hours)
+        return np.minimum(needed, usable) * data.connected(grid)
 
     def lack_now(data: HorizonData) -> float:
         held = [
@@ -70,11 +99,8 @@ def add_outage_reserve(model: SiteModel, grid: GridExchange, hours: float) -> No
     lack = model.add_variable(f"{name} lack", size=usable)
     dip = model.add_variable(f"{name} dip", size=usable)
     before = model.previous(name, lack, lack_now)
-
-    def stock(t: int) -> Any:
-        return sum(model.parts[store.name].stock(t) for store in stores)
-
     model.add_constraint(name, lambda t: stock(t) + lack[t] >= wanted[t])
     model.add_constraint(f"{name} dip", lambda t: dip[t] >= lack[t] - before[t] - used[t])
     per_step = _LACK_SHARE / len(model.steps)
-    model.add_cost(lambda t: zone.unserved_cost * (_DIP_SHARE * dip[t] + per_step * lack[t]))
+    unserved_cost = scenario.zone_of(grid.node).unserved_cost
+    model.add_cost(lambda t: unserved_cost * (_DIP_SHARE * dip[t] + per_step * lack[t]))

@@ -79,8 +79,8 @@ class ProblemStructure:
     follower holds heat and cold outputs to the leader's plan."""
     extension: Extension | None = None
     """Adds a user's constraints."""
-    outage_reserve_h: float = 0.0
-    """For how long an outage the stores keep energy back."""
+    outage_reserve_h: float | None = 0.0
+    """For how long an outage the stores keep energy back. With None, the risk is priced."""
     largest_size: float = math.inf
     """No variable is scaled by more than this, whatever its bounds."""
 
@@ -128,7 +128,7 @@ def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> 
             if store.node in zone.nodes:
                 add_grid_rules(model, store)
         grid = scenario.primitives_of(primitives.GridExchange).get(zone.grid or "")
-        if structure.outage_reserve_h and grid and zone.carrier == "electricity":
+        if grid and (grid.can_fail or zone.carrier == "electricity"):
             add_outage_reserve(model, grid, structure.outage_reserve_h)
         if structure.spare_steps:
             add_operating_reserve(model, zone, structure.spare_steps)
