@@ -188,6 +188,9 @@ class Panels:
             traces = [Trace("flow", "steps", INK, ledger[f"{term.name}.flow"])]
             if isinstance(term, PeakCost):
                 traces.append(Trace("peak", "dashes", ALARM, ledger[f"{term.name}.peak"]))
+            elif isinstance(term, SoftLimit) and term.item == "unmet" and term.low:
+                due = _values(term.low, ledger) * (_values(term.price, ledger) > 0)
+                traces.append(Trace("target", "dashes", ALARM, due))
             elif isinstance(term, SoftLimit):
                 ends = {"lower limit": term.low, "upper limit": term.high}
                 traces += [
