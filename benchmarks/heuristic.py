@@ -2,12 +2,13 @@
 
 It is scored on the test episodes against the first release's heuristic and bounds, which
 `first_release.csv` keeps. With --edits, simple edits of it are tried: a unit kept off, one unit's
-output moved to another, or a constant reserve offer. The best is scored against the heuristic.
+output moved to another, or a constant reserve offer. All play two episodes, and the three best play
+them all. The best of those is scored against the heuristic.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,11 @@ from mem_bench.execution.episode import run_episode
 from mem_controllers.rule_based.heuristic import Heuristic
 from mem_env import ENV_IDS, Scenario, View
 from mem_env.primitives import Converter
-from mem_env.training import open_site
+from mem_env.training import Site, open_site
 
 Edit = Callable[[dict[str, Any]], None]
+_FIRST_ROUND_EPISODES = 2
+_FINALISTS = 3
 
 
 class Edited(Heuristic):
@@ -58,6 +61,21 @@ def edits(scenario: Scenario) -> Iterator[tuple[str, Edit]]:
             yield f"offer {kw:g} kW", _setting("reserve.offset_kw", kw - reserve.default_kw)
 
 
+def best_edit(site: Site, episodes: int) -> tuple[float, str]:
+    """Its cost over the episodes, and what it does."""
+    tried = dict(edits(site.scenario))
+
+    @cache
+    def cost(label: str, episode: int) -> float:
+        return run_episode(site, Edited(tried[label]), episode).cost
+
+    def ranked(labels: Iterable[str], count: int) -> list[tuple[float, str]]:
+        return sorted((sum(cost(label, n) for n in range(count)), label) for label in labels)
+
+    finalists = ranked(tried, min(_FIRST_ROUND_EPISODES, episodes))[:_FINALISTS]
+    return ranked((label for _, label in finalists), episodes)[0]
+
+
 def main(names: list[str], episodes: int, with_edits: bool) -> None:
     released = pd.read_csv(Path(__file__).with_name("first_release.csv"))
     print("| Scenario | Score | ms |" + " Best edit | Its score |" * with_edits)
@@ -73,10 +91,7 @@ def main(names: list[str], episodes: int, with_edits: bool) -> None:
         ms = sum(each.decision_ms for each in outcomes) / episodes
         row = f"| {name} | {(zero - cost) / (zero - bound):.3f} | {ms:.1f} |"
         if with_edits:
-            least, label = min(
-                (sum(run_episode(site, Edited(edit), n).cost for n in range(episodes)), label)
-                for label, edit in edits(site.scenario)
-            )
+            least, label = best_edit(site, episodes)
             row += f" {label} | {(cost - least) / (cost - bound):.3f} |"
         print(row, flush=True)
 

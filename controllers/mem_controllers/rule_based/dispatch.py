@@ -85,6 +85,15 @@ def _choose_pieces(site: SiteArrays, book: Book, paths: Paths) -> None:
 
 
 @compiled
+def _falls_short(site: SiteArrays, book: Book, paths: Paths) -> bool:
+    try_now(site, book, paths, NONE, NONE)
+    least = 0.0
+    for zone in range(site.zone_count):
+        least = min(least, book.rows[zone].activity)
+    return least < -10 * arrays.TINY
+
+
+@compiled
 def _join_event(site: SiteArrays, book: Book, paths: Paths, row: int) -> None:
     """Hold a limit that is paid for, if the payment covers the cost."""
     free = try_now(site, book, paths, NONE, NONE)
@@ -128,6 +137,10 @@ def _decide(site: SiteArrays, book: Book, ahead: Ahead, paths: Paths) -> None:
         if site.rows[row].payment:
             _join_event(site, book, paths, row)
     for _ in range(2):
+        _choose_pieces(site, book, paths)
+    if _falls_short(site, book, paths):
+        # A unit's rough piece has promised more than any of its exact ones gives.
+        commit(site, book, count, paths, ahead.levels)
         _choose_pieces(site, book, paths)
     while True:
         try_now(site, book, paths, NONE, NONE)

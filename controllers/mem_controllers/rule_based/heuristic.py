@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mem_controllers.base import Controller
 from mem_controllers.nominating import with_bids
+from mem_controllers.rule_based.hands_off import HandsOff, Rules
 from mem_controllers.rule_based.operating import MeritOrderRule
 from mem_controllers.rule_based.three_step import ThreeStepRule
 from mem_env import Scenario, Simulation, View
@@ -33,15 +34,34 @@ class Heuristic(Controller):
             raise InputError(f"Controller 'heuristic': there is no rule {rule!r}. {advice}")
         self.rule = rule
         self._prepared: Any = None
+        self._hands_off = HandsOff()
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
         self._rule_for(scenario)
+        self._hands_off = HandsOff()
 
     def _rule_for(self, scenario: Scenario) -> Any:
         if self._prepared is None or self._prepared.scenario is not scenario:
             self._prepared = RULES[self.rule](scenario)
         return self._prepared
+
+    def _by_rules(self, view: View, steps_left: Any, is_bound: bool = True) -> NDArray[np.float32]:
+        actions = view.scenario.actions
+        setpoints = self._rule_for(view.scenario).setpoints(view, is_bound, steps_left)
+        action = np.empty((np.size(view.steps_left), len(actions)), np.float32)
+        action[:] = actions.from_setpoints(setpoints)
+        return action.reshape(*np.shape(view.steps_left), len(actions))
+
+    def _with_bids(self, view: View, steps_left: Any) -> NDArray[np.float32]:
+        action = self._by_rules(view, steps_left)
+        return with_bids(view, action, partial(self.imagine, view), **OFFER_RULE)
+
+    def _unless_idle_wins(self, view: View, rules: Rules) -> NDArray[np.float32]:
+        action = np.asarray(rules(view, view.steps_left))
+        if self.rule == "merit-order":
+            action[self._hands_off.applies(view, rules)] = view.scenario.actions.from_setpoints({})
+        return action
 
     def operate(
         self, view: View, is_bound: bool = True, steps_left: Any = None
@@ -53,12 +73,9 @@ class Heuristic(Controller):
             is_bound: Whether standing nominations count. They do not when it works out new ones.
             steps_left: Until the episode ends, if the view is of a shorter simulation.
         """
-        actions = view.scenario.actions
-        steps_left = view.steps_left if steps_left is None else steps_left
-        setpoints = self._rule_for(view.scenario).setpoints(view, is_bound, steps_left)
-        action = np.empty((np.size(view.steps_left), len(actions)), np.float32)
-        action[:] = actions.from_setpoints(setpoints)
-        return action.reshape(*np.shape(view.steps_left), len(actions))
+        if is_bound and steps_left is None:
+            return self._unless_idle_wins(view, self._by_rules)
+        return self._by_rules(view, view.steps_left if steps_left is None else steps_left, is_bound)
 
     def imagine(self, view: View, simulation: Simulation) -> NDArray[np.float32]:
         """Its action in a `simulation` from `view`, in which it works out bids."""
@@ -67,4 +84,4 @@ class Heuristic(Controller):
 
     def act(self, view: View) -> NDArray[np.float32]:
         """At the gate, with `bids="agent"`, it nominates what these rules will do tomorrow."""
-        return with_bids(view, self.operate(view), partial(self.imagine, view), **OFFER_RULE)
+        return self._unless_idle_wins(view, self._with_bids)

@@ -26,6 +26,8 @@ from mem_env.primitives import (
 Setpoints = Callable[[Any], dict[str, Values]]
 """From the flows of the coming step, indexed by flow and then by environment."""
 _COMFORT_DEVIATIONS = 2.5
+# At its plain price, a cold hour often seems worth the wait for cheap heat that then does not come.
+_DISCOMFORT_WEIGHT = 3.0
 _UNLIMITED = 1e30
 
 
@@ -171,6 +173,7 @@ def offer_thermal_mass(sheet: Sheet, mass: ThermalMass) -> Setpoints:
         high=_UNLIMITED,
     )
     price = mass.discomfort_cost * mass.count * np.maximum(at(mass.occupancy), 0.0)
+    price *= _DISCOMFORT_WEIGHT
     if mass.has_thermostat:
         # It will take its heat, whatever that costs.
         unserved_cost = at.scenario.zone_of(mass.node).unserved_cost

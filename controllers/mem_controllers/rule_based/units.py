@@ -41,7 +41,7 @@ def offer_as_wanted(site: SiteArrays, book: Book, block: int, index: int, state:
             high = low
     if not state.runs:
         return 0.0
-    if state.piece >= unit.first_piece + FIRST_EXACT:
+    if block == 0 and state.piece >= unit.first_piece + FIRST_EXACT:
         piece = site.pieces[state.piece]
         low = max(low, piece.low)
         high = min(high, piece.high)
