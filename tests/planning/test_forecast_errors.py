@@ -12,7 +12,7 @@ from mem_controllers.mpc.imbalance import expected_imbalance_costs, extrapolate
 from mem_controllers.optimization.formulation.markets import NOMINATION
 from mem_controllers.optimization.formulation.uncertainty import expected_excess
 from mem_env.envs.episodes import open_site
-from sites import START, grid, load, make_env, make_scenario, storage
+from sites import START, converter, grid, load, make_env, make_scenario, play, storage
 
 NOISY = {"demand": {"relative_error": 0.2}}
 
@@ -36,6 +36,26 @@ def test_charging_keeps_a_margin_to_the_import_limit():
     trusting = run_episode(site, "mpc@safety_margin=0", 0)
     assert careful.totals["unserved_kwh"] == 0 < trusting.totals["unserved_kwh"]
     assert careful.ledger["battery.energy_kwh"].max() > 0.7 * 4 * (10 - 4)
+
+
+@pytest.mark.parametrize("auto_start", [False, True])
+def test_an_error_does_not_keep_a_balancing_unit_from_stopping(auto_start):
+    """The dear unit needs one step to come down to 50 kW, and can stop only from there."""
+    slow = {"ramp_kw_per_h": 50, "initial_kw": 100, "auto_start": auto_start}
+    devices = {
+        "homes": load("demand"),
+        "dear": converter([500, 1000], {"power": [50, 100]}, **slow),
+        "cheap": converter([0, 400], {"power": [0, 200]}, auto_start=auto_start),
+    }
+    nodes = {"power": {"balancers": ["dear", "cheap"]}}
+    forecasts = {"demand": {"relative_error": 0.05}}
+    env = make_env(devices, series={"demand": [100]}, forecasts=forecasts, nodes=nodes)
+    mpc = make_controller("mpc")
+    for seed in range(6):
+        env.reset(seed=seed)
+        mpc.reset(env.scenario)
+        outputs = [play(env, mpc.act(env.view()))["dear.output_kw"][0] for _ in range(2)]
+        assert outputs == pytest.approx([50, 0])
 
 
 def test_an_empty_battery_does_not_charge_from_the_grid_when_the_load_is_low():

@@ -22,6 +22,7 @@ from mem_controllers.mpc.settings import (
     check_settings,
 )
 from mem_controllers.mpc.simplify import with_constant_efficiency
+from mem_controllers.mpc.stopping import raised_setpoints
 from mem_controllers.optimization.formulation.horizon import HorizonData, horizon_from
 from mem_controllers.optimization.formulation.site import ProblemStructure
 from mem_controllers.optimization.solver.highs import SolveError
@@ -125,6 +126,7 @@ class MPC(SettingAliases, Controller):
             setpoints = follow(self._last[1], index, view)
             if self._expects_errors:
                 setpoints |= grid_setpoints(view, partial(planned_flow, self._last[1], index))
+                setpoints |= raised_setpoints(self._last[1], index, view)
             return setpoints
         return self._heuristic.act(view)
 

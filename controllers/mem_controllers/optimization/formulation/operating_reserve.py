@@ -18,10 +18,16 @@ _TIE_BREAK = 1e-3
 _LEAST_CHANCE_OF_LACK = 0.03
 
 
+def reserve_name(unit: Converter, falls: bool) -> str:
+    """The variable that says how far `unit` could still fall, or rise."""
+    return f"{unit.name}.spare_{falls}"
+
+
 def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: int) -> Any:
     """fall ≤ min(p − P_min × u, RD + p − p'), and rise ≤ min(P_max × u − p, RU − p + p').
 
-    Starts and stops jump further than a ramp, and leave no reserve.
+    Starts and stops jump further than a ramp, and leave no reserve. Nor does a coming stop, w″:
+    rise ≤ P_max × u − p − (P_max − SD) × w″.
     """
     name = unit.name
     part = model.parts[name]
@@ -50,11 +56,20 @@ def _converter_reserve(model: SiteModel, unit: Converter, falls: bool, steps: in
         jump = max(unit.min_kw - unit.ramps_kw(model.step_h)[0].least, 0.0)
         return part.ramps.up[t] - rise + jump * (1 - part.was_running[t])
 
+    def to_stop(t: int) -> Any:
+        if t + 1 == len(model.steps):
+            return unit.max_kw
+        stops = model.variables[f"{name}.stop"].component[t + 1]
+        highest = unit.max_kw * part.running[t] - (unit.max_kw - part.ramps.stop[t + 1]) * stops
+        return highest - part.level[t]
+
     limits = [to_limit, to_ramp] if unit.is_ramped else [to_limit]
+    if unit.is_ramped and unit.is_switched and not (falls or can_trip(unit)):
+        limits.append(to_stop)
     if unit.max_output_kw and not falls:
         cap = model.add_signal(f"{name}.cap", unit.max_output_kw)
         limits.append(lambda t: cap[t] - part.level[t])
-    return least_of(model, f"{name}.spare_{falls}", unit.max_kw, *limits, steps=steps)
+    return least_of(model, reserve_name(unit, falls), unit.max_kw, *limits, steps=steps)
 
 
 def add_operating_reserve(model: SiteModel, zone: Zone, steps: int) -> None:
