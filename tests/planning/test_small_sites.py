@@ -4,10 +4,11 @@ from pathlib import Path
 
 
 def test_the_baselines_are_right_on_random_sites(monkeypatch):
+    """The last four cycle a unit against a store, which is hard for the rules and for the bound."""
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from baselines import trial
 
-    trials = [trial(seed) for seed in range(12)]
+    trials = [trial(seed) for seed in (*range(6), 37, 38, 50, 146)]
     faults = [fault for each in trials for fault in each.faults()]
     # The MPC may miss 98% of the gain on one site in twenty. So small a sample can hold two such,
     # and which they are varies with the version of HiGHS.

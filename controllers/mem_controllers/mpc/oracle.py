@@ -16,9 +16,11 @@ from mem_env.primitives import PeakCost
 # Up to this many device-steps a tight gap costs seconds at most.
 _SMALL = 300
 _TIGHT_GAP = 1e-6
-_WIDE_GAP = 2e-4
+_WIDE_GAP = 5e-5
 _OVERLAP_H = 48
 _WORK = 2e10
+# Where a large problem cannot be split into days, all rests on one branch and bound.
+_UNSPLIT_WORK = 1e11
 _NODES_PER_DAY = 200
 
 
@@ -32,7 +34,7 @@ class Oracle(Controller):
     """
 
     gap: Share | None = None
-    """Relative gap at which it stops; by default 1e-6 for small problems and 2e-4 for others."""
+    """Relative gap at which it stops; by default 1e-6 for small problems and 5e-5 for others."""
     time_limit_s: Positive = 600.0
     """For branch and bound in each window. The bound is valid wherever that stops."""
     node_limit: Count | None = None
@@ -71,7 +73,7 @@ class Oracle(Controller):
         if scenario.network and scenario.network.is_ac:
             notes.append("The bound is that of the linearised AC flow.")
         self.bound_note = " ".join(notes)
-        self._solver = Solver(scenario, ProblemStructure(self._solved))
+        self._solver = Solver(scenario, ProblemStructure(self._solved, has_cuts=True))
         self._plan_window(view)
 
     def _options(self, steps_left: int) -> SolveOptions:
@@ -80,13 +82,14 @@ class Oracle(Controller):
         nodes = self.node_limit
         if nodes is None and by_day:
             nodes = _NODES_PER_DAY if self._kept == self._solved else 0
+        work = _WORK if is_small or by_day else _UNSPLIT_WORK
         return SolveOptions(
             (_TIGHT_GAP if is_small else _WIDE_GAP) if self.gap is None else self.gap,
             self.time_limit_s,
             min(self._solved, steps_left),
             prove=True,
             node_limit=nodes,
-            work_limit=_WORK if self.node_limit is None else None,
+            work_limit=work if self.node_limit is None else None,
             by_day=by_day,
             needs_plan=True,
         )

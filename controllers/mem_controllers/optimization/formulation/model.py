@@ -33,6 +33,7 @@ class Variable:
     """Its order of magnitude, by which the solver sees it scaled."""
     decides: bool
     lazy: str | None
+    is_implied_binary: bool
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class SiteModel:
         decides: bool = False,
         lazy: str | None = None,
         steps: int | None = None,
+        implied_binary: bool = False,
     ) -> Any:
         """A Pyomo variable, indexed by step.
 
@@ -118,12 +120,14 @@ class SiteModel:
             decides: An action sets it, so all futures share its first value.
             lazy: The family of lazy constraints that it is needed with.
             steps: It exists for so many steps only.
+            implied_binary: The constraints make it 0 or 1 whenever the binaries are.
         """
         domain = pyo.Binary if binary else pyo.Reals
         high = 1.0 if binary else high
         component = pyo.Var(self.steps[:steps], domain=domain, bounds=(low, high))
         size = min(size or max(abs(high or 0), abs(low or 0)) or 1.0, self._largest_size)
-        self.variables[name] = Variable(self._attach(name, component), size, decides, lazy)
+        self._attach(name, component)
+        self.variables[name] = Variable(component, size, decides, lazy, implied_binary)
         return component
 
     def add_parameter(self, name: str, read: Reader, steps: int | None = None) -> Any:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 
 from mem_controllers.optimization.formulation.balance import add_balance
+from mem_controllers.optimization.formulation.bridging import add_bridging_cuts
 from mem_controllers.optimization.formulation.decoupling import add_flat_price, add_heat_role
 from mem_controllers.optimization.formulation.episode_end import add_episode_end
 from mem_controllers.optimization.formulation.extension import Extension, add_extension
@@ -81,6 +82,8 @@ class ProblemStructure:
     """Adds a user's constraints."""
     outage_reserve_h: float | None = 0.0
     """For how long an outage the stores keep energy back. With None, the risk is priced."""
+    has_cuts: bool = False
+    """Whether it has the inequalities that only serve to raise a bound."""
     largest_size: float = math.inf
     """No variable is scaled by more than this, whatever its bounds."""
 
@@ -130,6 +133,8 @@ def _build_site(scenario: Scenario, structure: ProblemStructure, block: Any) -> 
         grid = scenario.primitives_of(primitives.GridExchange).get(zone.grid or "")
         if grid and (grid.can_fail or zone.carrier == "electricity"):
             add_outage_reserve(model, grid, structure.outage_reserve_h)
+        if structure.has_cuts:
+            add_bridging_cuts(model, zone)
         if structure.spare_steps:
             add_operating_reserve(model, zone, structure.spare_steps)
     if scenario.day_ahead and not leads:

@@ -55,6 +55,7 @@ class _Slicer:
         part = Pattern(
             column_steps=steps[columns] - first,
             binaries=np.flatnonzero(np.isin(columns, pattern.binaries)),
+            implied_binaries=np.flatnonzero(np.isin(columns, pattern.implied_binaries)),
             sides=pattern.sides[np.flatnonzero(np.repeat(inside, 2))][:, columns],
             pair_steps=pattern.pair_steps[inside] - first,
             pair_families=pattern.pair_families[inside],
@@ -93,10 +94,11 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
         return
     slicer = _Slicer(whole)
     x = whole.root.x.copy()
+    # Looking half a day further keeps a day from ending in a state that is hard to leave.
+    ahead = day_steps * 3 // 2
     for first in range(0, steps, day_steps):
-        # Looking half a day further keeps a day from ending in a state that is hard to leave.
-        day, columns = slicer.search(first, first + day_steps * 3 // 2, x)
-        _solve(day, min(day_steps, steps - first), nodes)
+        day, columns = slicer.search(first, first + ahead, x)
+        _solve(day, min(ahead if nodes else day_steps, steps - first), nodes)
         if day.best is None:
             return
         x[columns] = day.best.x
@@ -104,6 +106,7 @@ def search_by_day(whole: Search, steps: int, day_steps: int, nodes: int) -> None
     whole.complete(x, steps)
     if whole.is_closed or not nodes:
         return
+    # Longer blocks would lose less at their boundaries, but branch and bound cannot close them.
     for first in range(0, steps, day_steps):
         day, _ = slicer.search(first, first + day_steps, None)
         if day.root:

@@ -35,6 +35,8 @@ _KEPT_PROBLEMS = 8
 _OVERSIZE = 100
 _FEWEST_NODES = 200
 _MOST_NODES = 100_000
+# With more switched units, branching on their running sums is slower than on their states.
+_FEW_UNITS = 3
 # A basis moved further than this is mostly copies of its last step, which can crash HiGHS.
 _STALE_DAYS = 2
 # An AC flow is linearised again if the plan moves a voltage this far. It errs by 5% of that.
@@ -207,6 +209,10 @@ class Solver:
             nodes = nodes if nodes >= _FEWEST_NODES else 0 if options.by_day else _FEWEST_NODES
         elif options.by_day:
             nodes = 0
+        units = np.sum(self._problem.pattern.binary_steps == 0)
+        if options.work_limit and nodes and 0 < units <= _FEW_UNITS:
+            search.branch_and_bound(steps, min(nodes, _FEWEST_NODES))
+            search.branch_and_bound(steps, nodes // 2, on_sums=True)
         if (options.prove and nodes != 0) or not search.best:
             search.branch_and_bound(steps, nodes or None)
         return search.best

@@ -39,6 +39,8 @@ class Pattern:
 
     column_steps: Indices
     binaries: Indices
+    implied_binaries: Indices
+    """Continuous columns that are 0 or 1 whenever the binaries are."""
     sides: Any
     """Row 2n marks the left variables of complementarity n, and row 2n + 1 the right."""
     pair_steps: Indices
@@ -124,13 +126,15 @@ class Problem:
                     low, high = each.bounds
                     low = -np.inf if low is None else low
                     high = np.inf if high is None else high
-                    columns.append((low, high, variable.size, each.is_binary(), family, t))
+                    kinds = each.is_binary(), variable.is_implied_binary
+                    columns.append((low, high, variable.size, *kinds, family, t))
                 self._slices[-1][name] = slice(first, len(keys))
-        low, high, self.sizes, binary, families, steps = np.array(columns, float).T
+        low, high, self.sizes, binary, implied, families, steps = np.array(columns, float).T
         self._low = low / self.sizes
         self._high = high / self.sizes
         return {
             "binaries": np.flatnonzero(binary),
+            "implied_binaries": np.flatnonzero(implied),
             "column_families": families.astype(int),
             "column_steps": steps.astype(int),
             "next_column": _successors(keys),

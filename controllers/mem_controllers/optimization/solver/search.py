@@ -19,7 +19,12 @@ from mem_controllers.optimization.solver.highs import (
     run,
     set_options,
 )
-from mem_controllers.optimization.solver.problem import Indices, LinearProgram, Pattern
+from mem_controllers.optimization.solver.problem import Indices, Pattern
+from mem_controllers.optimization.solver.reformulation import (
+    running_sums,
+    with_big_m,
+    with_running_sums,
+)
 from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 
 _log = logging.getLogger(__name__)
@@ -160,9 +165,14 @@ class Search:
         if fixed:
             self._release(np.unique(np.concatenate(fixed)))
 
-    def branch_and_bound(self, steps: int, node_limit: int | None = None) -> None:
+    def branch_and_bound(
+        self, steps: int, node_limit: int | None = None, on_sums: bool = False
+    ) -> None:
         """Improve plan and bound. Complementarities are relaxed until they prove costly. Each
-        round's bound is that of a relaxation, so it is valid."""
+        round's bound is that of a relaxation, so it is valid.
+
+        With `on_sums` it branches on how long and how often units have run, and not on states.
+        """
         relaxation = self.relaxation
         enforced = None
         while self.root and not self.is_closed and time.monotonic() < self.deadline:
@@ -170,7 +180,7 @@ class Search:
             if now == enforced:
                 return
             enforced = now
-            if (x := self._solve_mip(steps, node_limit)) is None:
+            if (x := self._solve_mip(steps, node_limit, on_sums)) is None:
                 return
             self.complete(x, steps)
 
@@ -200,16 +210,22 @@ class Search:
         columns = np.union1d(binaries, sides[smaller].indices)
         return columns, np.where(np.isin(columns, binaries), x[columns].round(), 0.0)
 
-    def _solve_mip(self, steps: int, node_limit: int | None) -> Array | None:
+    def _solve_mip(self, steps: int, node_limit: int | None, on_sums: bool) -> Array | None:
         relaxation = self.relaxation
         pattern = self.relaxation.pattern
         program, columns = relaxation.active_part()
         sides = self._enforced_sides(steps)[:, columns]
         # A lazy complementarity has no variables yet.
         sides = sides[np.flatnonzero(np.diff(sides.indptr).reshape(-1, 2).all(axis=1).repeat(2))]
-        extended = _with_big_m(program, sides)
         binaries = np.searchsorted(columns, pattern.binaries[pattern.binary_steps < steps])
-        integers = np.r_[binaries, len(columns) : len(extended.cost)]
+        summed = np.union1d(pattern.binaries, pattern.implied_binaries)
+        summed = summed[on_sums & (pattern.column_steps[summed] < steps)]
+        summed_steps = pattern.column_steps[summed]
+        extended = with_big_m(program, sides)
+        extended = with_running_sums(
+            extended, np.flatnonzero(np.isin(columns, summed)), summed_steps
+        )
+        integers = np.r_[binaries[: 0 if on_sums else None], len(columns) : len(extended.cost)]
         scale = cost_scale(program)
         highs = new_highs(
             mip_rel_gap=0.0,
@@ -223,7 +239,7 @@ class Search:
         if self.best:
             start = self.best.x[columns]
             left, right = (sides @ start).reshape(-1, 2).T
-            start = np.r_[start, left > right]
+            start = np.r_[start, left > right, running_sums(self.best.x[summed], summed_steps)]
             places = np.arange(len(start), dtype=np.int32)
             check(highs.setSolution(len(start), places, start), "take a first plan")
         if _log.isEnabledFor(logging.INFO):
@@ -252,25 +268,3 @@ def _watch(highs: Any, scale: float) -> None:
 
     set_options(highs, {"output_flag": True, "log_to_console": False})
     highs.cbMipLogging.subscribe(report)
-
-
-def _with_big_m(program: LinearProgram, sides: sparse.csr_array) -> LinearProgram:
-    """Add a binary z for each pair of sides: left ≤ M·z and right ≤ M·(1 − z)."""
-    count = sides.shape[0] // 2
-    if not count:
-        return program
-    # A side with several variables is a set of weights, whose sum is at most 1.
-    most = np.maximum.reduceat(program.high[sides.indices], sides.indptr[:-1])
-    is_right = np.arange(2 * count) % 2
-    big_m = sparse.csr_array(
-        (most * (2 * is_right - 1), (np.arange(2 * count), np.arange(2 * count) // 2))
-    )
-    return LinearProgram(
-        np.r_[program.cost, np.zeros(count)],
-        program.offset,
-        np.r_[program.low, np.zeros(count)],
-        np.r_[program.high, np.ones(count)],
-        sparse.block_array([[program.matrix, None], [sides, big_m]], format="csr"),
-        np.r_[program.row_low, np.full(2 * count, -np.inf)],
-        np.r_[program.row_high, most * is_right],
-    )

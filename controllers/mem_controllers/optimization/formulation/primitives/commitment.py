@@ -97,7 +97,7 @@ def add_commitment(
     if not (remembers or unit.is_ramped or unit.max_starts_per_day is not None):
         return before, was_on
 
-    start = model.add_variable(f"{name}.start", 1.0)
+    start = model.add_variable(f"{name}.start", 1.0, implied_binary=True)
     stop = model.add_variable(f"{name}.stop", 1.0)
     model.add_constraint(f"{name}.switch", lambda t: start[t] - stop[t] == on[t] - was_on[t])
     model.add_cost(lambda t: unit.start_cost * start[t] + unit.stop_cost * stop[t])
