@@ -229,6 +229,7 @@ def test_terms_in_free_text_get_a_warning(tmp_path):
         (ENERGY | {"energyweekendschedule": [[0] * 24]}, {}, "must hold 12 × 24 numbers"),
         (ENERGY | {"energyratestructure": rates(0.1)}, {}, "names the period 1"),
         (ENERGY | {"energyratestructure": rates("n/a")}, {}, r"\[0\]\[0\].rate: 'n/a' is no"),
+        (ENERGY | {"energyratestructure": rates(None)}, {}, r"\[0\]\[0\].rate: is blank"),
         (SEASONAL | {"demandwindow": 45}, {}, "interval: must divide an hour"),
         (SEASONAL, {"currency": "EUR"}, 'Set currency = "USD"'),
         (SEASONAL, {"grid": {"price": 0.1}}, "price: is also given by the tariff"),

@@ -117,6 +117,9 @@ class Fields:
     def _tier(self, field: str, place: str, tier: Any) -> Tier:
         if not isinstance(tier, dict):
             raise InputError(f'{place}: must be a tier, like {{"rate": 0.1}}')
+        # Periods without a demand charge are often left blank, but energy is never free.
+        if field == "energyratestructure" and tier.get("rate", 0) in (None, ""):
+            raise InputError(f"{place}.rate: is blank. Fill it in")
         for key in tier.keys() - _TIER_KEYS:
             if not _is_empty(tier[key]):
                 self.refuse(field, f"tiers with the unknown key {key!r}")
