@@ -21,12 +21,22 @@ class Controller(ABC):
     sees: str = "view"
     """With "observation", the benchmark's view holds only `observation`, `observation_scaling` and
     `scenario`. It is read after `reset`, and results record it."""
+    plays_many_sites: bool = False
+    """It takes the view of a batch whose environments play different drawn sites. If not,
+    `ResidualActionBatch` gives each site a copy of it."""
 
     def reset(self, scenario: Scenario) -> None:
         """Called before each episode, with its `scenario`."""
         self.scenario = scenario
         self.fallbacks = 0
         self.fallback_causes = ()
+
+    def follow_draw(self, view: View) -> None:
+        """Reset, if the episode of `view` has drawn another site than the one it was reset for."""
+        own = self.scenario.combination
+        given = view.scenario.combination
+        if own is not given and own.values and given.values and own.identity != given.identity:
+            self.reset(view.scenario)
 
     def fall_back(self, cause: str) -> None:
         """Count a step in which something simpler has to act, because of `cause`."""

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
+from mem_env.envs.mixed_simulator import MixedSimulator, simulator_of, sites_in
 from mem_env.envs.view import View, view_of
 from mem_env.errors import InputError, suggest
 from mem_env.scenario.loading import load_scenario
@@ -30,6 +31,7 @@ class SavedState:
     fingerprint: str
     snapshot: Snapshot
     generators: list[dict[str, Any]]
+    members: tuple[int, ...] = ()
 
 
 def open_site(
@@ -64,15 +66,17 @@ def check_render_mode(mode: str | None) -> None:
 
 
 class EpisodeRunner:
+    """Where the site has members, a start or a restore may replace the `simulator`."""
+
     def __init__(self, site: Site, split: str | None, num_envs: int, seed: int = 0) -> None:
         self.site = site
         timeline = site.timeline
         self.split = split or timeline.default_split
         self.episodes = timeline.episodes(self.split, seed)
-        self._rows = [timeline.row(episode.start) for episode in self.episodes]
-        self.simulator = Simulator(
-            site.scenario, site.layout, site.plant, timeline.values, num_envs, timeline.arrivals
-        )
+        self._rows = [site.of(each).timeline.row(each.start) for each in self.episodes]
+        self.mixed = MixedSimulator(site, num_envs) if site.members else None
+        self.simulator: Simulator = self.mixed or simulator_of(site, num_envs)
+        self._assign([0], [0])
         self.action_space = gym.spaces.Box(-1, 1, (len(site.scenario.actions),), np.float32)
         self.observation_space = gym.spaces.Box(
             -OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(site.observations),), np.float32
@@ -80,12 +84,25 @@ class EpisodeRunner:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> EpisodeRunner:
         """Copies share the data and the compiled scenario, which never change."""
-        site = self.site
-        shared = site.scenario, site.layout, site.plant, site.timeline.values, self.episodes
-        memo.update({id(each): each for each in shared})
+        for site in [self.site, *self.site.members]:
+            shared = site.scenario, site.layout, site.plant, site.timeline.values, self.episodes
+            memo.update({id(each): each for each in shared})
         twin = object.__new__(EpisodeRunner)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
+
+    def _assign(self, envs: Any, members: Sequence[int]) -> None:
+        if self.mixed:
+            self.mixed.assign(envs, members)
+            # One environment plays one site, and needs nothing between it and the kernel.
+            self.simulator = self.mixed.locate(0)[0] if self.mixed.num_envs == 1 else self.mixed
+
+    def site_of(self, env: int) -> Site:
+        """The site that an environment plays now."""
+        return self.site.members[self.mixed.members[env]] if self.mixed else self.site
+
+    def sites(self) -> list[tuple[Any, Site]]:
+        return sites_in(self.mixed or self.simulator, self.site)
 
     def start(
         self, envs: Sequence[int], generators: Sequence[np.random.Generator], episode: Any = None
@@ -93,7 +110,7 @@ class EpisodeRunner:
         """Start the fixed episodes with these numbers, or else draw a date and a key for each."""
         if episode is None:
             keys = [generator.bit_generator.random_raw() for generator in generators]
-            rows = [self._rows[key % len(self._rows)] for key in keys]
+            numbers: Any = [key % len(self._rows) for key in keys]
         else:
             if np.shape(episode) not in ((), (1,), (len(envs),)):
                 cause = f"give one episode, or one for each of {len(envs)} environment(s)"
@@ -105,12 +122,14 @@ class EpisodeRunner:
                     f"{len(self._rows) - 1}, not {episode!r}."
                 )
             keys = [self.episodes[number].key for number in numbers]
-            rows = [self._rows[number] for number in numbers]
-        self.simulator.start(np.asarray(envs, int), rows, keys)
+        chosen = np.asarray(envs, int)
+        if self.mixed:
+            self._assign(chosen, [self.episodes[number].member for number in numbers])
+        self.simulator.start(chosen, [self._rows[number] for number in numbers], keys)
 
     def view(self, env: int) -> View:
-        simulator = self.simulator
-        timeline = self.site.timeline
+        timeline = self.site_of(env).timeline
+        simulator, env = self.mixed.locate(env) if self.mixed else (self.simulator, env)
         first = timeline.first_real_row
         now = simulator.batch.first_rows[env] + simulator.steps[env]
         past = timeline.values[first : int(now)]
@@ -128,11 +147,13 @@ class EpisodeRunner:
 
     def save(self, generators: Sequence[np.random.Generator]) -> SavedState:
         states = [dict(generator.bit_generator.state) for generator in generators]
-        return SavedState(self.site.fingerprint, self.simulator.save(), states)
+        members = tuple(self.mixed.members.tolist()) if self.mixed else ()
+        return SavedState(self.site.fingerprint, self.simulator.save(), states, members)
 
     def restore(self, saved: SavedState, generators: Sequence[np.random.Generator]) -> None:
         if saved.fingerprint != self.site.fingerprint or len(saved.generators) != len(generators):
             raise InputError("The state was saved from another scenario or number of environments.")
+        self._assign(np.arange(len(generators)), saved.members)
         self.simulator.restore(saved.snapshot)
         for generator, state in zip(generators, saved.generators, strict=True):
             generator.bit_generator.state = state

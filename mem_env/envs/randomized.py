@@ -1,9 +1,13 @@
 """Domain randomisation: training episodes that are varied beyond what the data holds."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mem_env.envs.view import View, view_of
+from mem_env.envs.mixed_simulator import MixedSimulator, simulator_of, sites_in
+from mem_env.envs.mixed_view import batch_view
+from mem_env.envs.view import View
 from mem_env.primitives import GridExchange, Source, Storage, ThermalMass
 from mem_env.scenario.model import Scenario
 from mem_env.simulation.simulator import STEP_OF_DAY_SLOT, STEP_SLOT, Simulator
@@ -44,7 +48,7 @@ def _variations(scenario: Scenario) -> NDArray[np.float64]:
 class RandomizedBatch:
     """Training episodes whose series are scaled by random factors.
 
-    The environments of a group share their dates, factors, forecast errors, calls and faults.
+    The environments of a group share their site, dates, factors, forecast errors, calls and faults.
 
     Args:
         site: The scenario with its data, from `open_site`.
@@ -62,18 +66,18 @@ class RandomizedBatch:
         self._size = group_size
         self._site = site
         self._generator = np.random.default_rng(seed)
-        timeline = site.timeline
-        self._first_rows = np.array([timeline.row(start) for start in timeline.starts("train")])
+        episodes = sorted(site.timeline.episodes("train"), key=lambda each: each.start)
+        self._first_rows = np.array([site.of(x).timeline.row(x.start) for x in episodes])
+        self._members = np.array([each.member for each in episodes])
         self._variations = randomization * _variations(scenario)
-        self._rows = np.arange(scenario.episode_steps + scenario.forecast_steps + 2)
+        self._rows = np.arange(scenario.episode_lengths[-1] + scenario.forecast_steps + 2)
         # Each group has a stretch of series to itself. The kernel reads the weekday off the row.
         self._week = 7 * scenario.steps_per_day
         self._stretch = (len(self._rows) // self._week + 2) * self._week
         self.groups = groups
         series = np.zeros((self.groups * self._stretch, len(scenario.series_names)))
-        self._simulator = Simulator(
-            scenario, site.layout, site.plant, series, self.num_envs, timeline.arrivals
-        )
+        make = MixedSimulator if site.members else simulator_of
+        self._simulator: Simulator = make(site, self.num_envs, series)
 
     @property
     def observation(self) -> NDArray[np.float32]:
@@ -83,7 +87,7 @@ class RandomizedBatch:
     @property
     def steps_left(self) -> NDArray[np.float64]:
         """For each environment. At 0 its group must be started anew."""
-        return self._simulator.episode_steps - self._simulator.steps
+        return self._simulator.steps_left
 
     @property
     def step_of_day(self) -> NDArray[np.int64]:
@@ -96,7 +100,11 @@ class RandomizedBatch:
 
     def view(self) -> View:
         """The view of the whole batch."""
-        return view_of(self._simulator, None)
+        return batch_view(self._simulator)
+
+    def sites(self) -> list[tuple[Any, Site]]:
+        """Each site that is in play now, after the index of the environments that play it."""
+        return sites_in(self._simulator, self._site)
 
     def step(self, actions: ArrayLike) -> NDArray[np.float64]:
         """Play a row of `actions` in each environment, and return the costs."""
@@ -105,22 +113,30 @@ class RandomizedBatch:
     def start(self, groups: NDArray[np.intp]) -> None:
         """Start new episodes in the `groups` with these numbers."""
         generator = self._generator
-        timeline = self._site.timeline
-        sources = generator.choice(self._first_rows, len(groups))
-        values = timeline.values.take(sources[:, None] + self._rows, axis=0, mode="clip")
+        chosen = generator.choice(len(self._first_rows), len(groups))
+        sources = self._first_rows[chosen]
+        members = self._members[chosen]
         draws = generator.standard_normal((len(groups), 1, len(self._variations)))
-        values = np.clip(values * np.exp(draws @ self._variations), timeline.lows, timeline.highs)
+        factors = np.exp(draws @ self._variations)
         firsts = groups * self._stretch + sources % self._week
-        self._simulator.batch.series[firsts[:, None] + self._rows] = values
+        for member in np.unique(members):
+            own = members == member
+            timeline = (self._site.members or [self._site])[member].timeline
+            values = timeline.values.take(sources[own, None] + self._rows, axis=0, mode="clip")
+            values = np.clip(values * factors[own], timeline.lows, timeline.highs)
+            self._simulator.batch.series[firsts[own, None] + self._rows] = values
         keys = generator.integers(2**62, size=len(groups)).repeat(self._size).tolist()
         envs = (groups[:, None] * self._size + np.arange(self._size)).ravel()
+        if isinstance(self._simulator, MixedSimulator):
+            self._simulator.assign(envs, members.repeat(self._size))
         self._simulator.start(envs, firsts.repeat(self._size), keys, sources.repeat(self._size))
 
     def start_staggered(self) -> None:
         """Groups skip different numbers of days, so that every update sees all of an episode."""
         scenario = self._site.scenario
         self.start(np.arange(self.groups))
-        days = np.arange(self.groups) % max(scenario.episode_steps // scenario.steps_per_day, 1)
+        shortest = scenario.episode_lengths[0] // scenario.steps_per_day
+        days = np.arange(self.groups) % max(shortest, 1)
         rows = self._simulator.rows()
         rows[:, STEP_SLOT] = days.repeat(self._size) * scenario.steps_per_day
         self._simulator.refresh(rows)
@@ -130,8 +146,14 @@ class RandomizedBatch:
 
         Only differences within a group show a critic what stored energy is worth.
         """
-        scenario = self._site.scenario
         rows = self._simulator.rows()
+        for envs, site in self.sites():
+            rows[envs] = self._shaken(rows[envs], site.scenario, share)
+        self._simulator.refresh(rows)
+
+    def _shaken(
+        self, rows: NDArray[np.float64], scenario: Scenario, share: float
+    ) -> NDArray[np.float64]:
         shares = {f"{name}.energy_kwh": share for name in scenario.primitives_of(Storage)}
         for name in scenario.primitives_of(ThermalMass):
             shares[f"{name}.temperature_c"] = _BUILDING_SHAKE * share
@@ -142,4 +164,4 @@ class RandomizedBatch:
                 high = np.maximum(level, entry.centre + entry.scale)
                 moves = self._generator.normal(0, shares[entry.name] * entry.scale, len(rows))
                 np.clip(level + moves, low, high, out=level)
-        self._simulator.refresh(rows)
+        return rows

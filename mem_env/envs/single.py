@@ -33,6 +33,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     Observation: the clock, the state and forecasts, listed in `observations`.
     Reward: −cost / `reward_scale`; `info["cost"]` is the cost in the scenario's currency.
     Episodes end by truncation. `reset(options={"episode": n})` starts the split's nth fixed one.
+    Where episodes draw their site, `scenario`, `actions` and `observations` change with a reset.
 
     Args:
         scenario: A shipped scenario's name, a TOML file, or the result of `load_scenario`.
@@ -101,12 +102,22 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         self._action = simulator.batch.actions[0]
         self._observation = simulator.batch.observations[0]
 
+    def _follow_site(self) -> None:
+        """Where episodes draw their site, show the one that is played now."""
+        if self._runner.mixed:
+            site = self._runner.site_of(0)
+            self.scenario = site.scenario
+            self.actions = site.scenario.actions
+            self.observations = site.observations
+            self._take_shortcuts()
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in _SHORTCUTS}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.scenario = self._runner.site.scenario
+        runner = self._runner
+        self.scenario = (runner.site_of(0) if self._started else runner.site).scenario
         self._take_shortcuts()
 
     def play_only(self, site: Site, split: str, episode: int, seed: int) -> None:
@@ -129,6 +140,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
         asked = (options or {}).get("episode")
         episode = asked if self._only_episode is None else self._only_episode
         self._runner.start([0], [self.np_random], episode)
+        self._follow_site()
         self._steps_left = self.scenario.episode_steps
         self._started = True
         return self._observation.copy(), {}
@@ -179,6 +191,7 @@ class MicrogridEnv(gym.Env[Vector, Vector]):
     def restore_state(self, saved: SavedState) -> Vector:
         """Go back to the `saved` state, and return its observation."""
         self._runner.restore(saved, [self.np_random])
+        self._follow_site()
         self._steps_left = self.scenario.episode_steps - int(self._runner.simulator.steps[0])
         self._started = True
         return self._observation.copy()

@@ -24,9 +24,12 @@ from mem_env.envs.episodes import (
     check_render_mode,
     open_site,
 )
-from mem_env.envs.view import View, view_of
+from mem_env.envs.mixed_simulator import MixedSimulator
+from mem_env.envs.mixed_view import batch_view
+from mem_env.envs.view import View
 from mem_env.errors import InputError
 from mem_env.simulation.entry import STEP
+from mem_env.simulation.site import Site
 
 Array = NDArray[Any]
 
@@ -86,9 +89,9 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         self.reward_scale = site.reward_scale
         self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
         self.render_mode = render_mode
-        self._last_step = site.scenario.episode_steps
+        self._most_steps = site.scenario.episode_lengths[-1]
         if max_episode_steps and max_episode_steps > 0:
-            self._last_step = min(self._last_step, max_episode_steps)
+            self._most_steps = min(self._most_steps, max_episode_steps)
         self.single_action_space = runner.action_space
         self.single_observation_space = runner.observation_space
         self.action_space = batch_space(runner.action_space, num_envs)
@@ -143,12 +146,22 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         self._runner.start(envs.tolist(), [self._generators[env] for env in envs], episode)
         self._ended[envs] = False
 
+    def _have_ended(self) -> Array:
+        runner = self._runner
+        last = self._most_steps
+        return runner.simulator.steps >= (
+            np.minimum(runner.mixed.lengths, last) if runner.mixed else last
+        )
+
     def _advance(self) -> None:
         simulator = self._runner.simulator
         run = simulator.run
         plant = simulator.plant
         batch = simulator.batch
         own, *others = self._shares
+        if isinstance(simulator, MixedSimulator):
+            simulator.advance(_pool(os.getpid(), len(self._shares)) if others else None)
+            return
         if others and not np.isfinite(batch.actions).all():
             raise simulator.not_finite()
         pool = _pool(os.getpid(), len(others)) if others else None
@@ -170,16 +183,16 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         stepped = ~self._ended
         if waiting:
             self._start(self._ended)
-        costs = simulator.batch.costs.copy()
+        costs = self._runner.simulator.batch.costs.copy()
         info: dict[str, Any] = {"cost": costs, "_cost": stepped}
         if self._with_ledger:
             info |= {"ledger": self.ledger(), "_ledger": stepped}
-        truncated = simulator.steps >= self._last_step
+        truncated = self._have_ended()
         self._ended = truncated.copy()
         if mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._with_final(info, truncated)
             self._start(truncated)
-        observations = simulator.batch.observations.copy()
+        observations = self._runner.simulator.batch.observations.copy()
         terminated = np.zeros_like(truncated)
         return observations, -costs / self.reward_scale, terminated, truncated, info
 
@@ -205,8 +218,12 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
         """The view of the environment numbered `env`, or of the whole batch."""
         self._require_reset()
         if env is None:
-            return view_of(self._runner.simulator, None)
+            return batch_view(self._runner.simulator)
         return self._runner.view(range(self.num_envs)[env])
+
+    def sites(self) -> list[tuple[Any, Site]]:
+        """Each site that is in play now, after the index of the environments that play it."""
+        return self._runner.sites()
 
     def ledger(self) -> dict[str, Array]:
         """Each environment's last step, itemised."""
@@ -225,9 +242,8 @@ class MicrogridVectorEnv(VectorEnv[Array, Array, Array]):
 
     def restore_state(self, saved: SavedState) -> Array:
         """Go back to the `saved` state, and return its observations."""
-        simulator = self._runner.simulator
         generators = self._generators or [np_random()[0] for _ in range(self.num_envs)]
         self._runner.restore(saved, generators)
         self._generators = generators
-        self._ended = simulator.steps >= self._last_step
-        return simulator.batch.observations.copy()
+        self._ended = self._have_ended()
+        return self._runner.simulator.batch.observations.copy()

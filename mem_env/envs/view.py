@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
@@ -208,6 +208,14 @@ class View(ViewAliases):
         if scenario.reserve and reserve_kw is not None:
             bids["reserve.offset_kw"] = np.asarray(reserve_kw) - scenario.reserve.default_kw
         return bids
+
+    def per_site(self, function: Callable[..., Any], *arrays: Any) -> Any:
+        """What `function` gives for this view and any `arrays` with a row for each environment.
+
+        Where a batch plays several drawn sites, it is called with the view and the rows of each.
+        The arrays that it gives, or mappings of them, are joined in the order of the batch.
+        """
+        return function(self, *arrays)
 
     def simulate(self, steps: int) -> Simulation:
         """A simulation of so many `steps` from this state, in which the forecasts come true."""

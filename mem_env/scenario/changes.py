@@ -53,8 +53,10 @@ def with_changes(
     source: str,
     variant: str | Sequence[str] | None,
     overrides: Mapping[str, Any],
-) -> Mapping[str, Any]:
+) -> tuple[Mapping[str, Any], list[Mapping[str, Any]]]:
+    """The changed `document`, and each change in turn."""
     unchanged = document
+    changes = []
     names = variant.split(",") if isinstance(variant, str) else variant or ()
     for name in filter(None, map(str.strip, names)):
         variants = document.get("variants")
@@ -65,13 +67,20 @@ def with_changes(
             cause = "a variant cannot change it. Use [versions] for what differs by version"
             raise refuse(source, [(f"variants.{name}.version", cause)])
         document = merged(document, {"name": f"{document.get('name')}+{name}"} | known[name])
+        changes.append(known[name])
     for key, value in overrides.items():
-        for part in reversed(str(key).split(".")):
-            value = {part: value}
-        document = merged(document, value)
-    if misspelt := list(_misspelt_entries(unchanged, document)):
+        changes.append(nested(str(key), value))
+        document = merged(document, changes[-1])
+    if misspelt := list(misspelt_entries(unchanged, document)):
         raise refuse(source, misspelt)
-    return document
+    return document, changes
+
+
+def nested(key: str, value: Any) -> Mapping[str, Any]:
+    """The tables that hold `value` under a dotted `key`."""
+    for part in reversed(key.split(".")):
+        value = {part: value}
+    return value
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -90,7 +99,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def _misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Problem]:
+def misspelt_entries(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Problem]:
     """New entries that look like slips: they lack what makes one, or nothing names them."""
     devices = after.get("devices")
     tables = devices.values() if isinstance(devices, dict) else ()

@@ -10,6 +10,7 @@ import pandas as pd
 from mem_env.core.fields import Signal, find_signals
 from mem_env.core.series_rules import DerivedSeries, StepTimes
 from mem_env.errors import InputError, InputWarning, suggest
+from mem_env.scenario.episode_dates import Month
 from mem_env.scenario.problems import Problem
 from mem_env.scenario.schema import MAX_STEPS, SPLITS, ScenarioFile
 from mem_env.timeseries.resampling import OpenSeries
@@ -72,7 +73,13 @@ def episode_problems(file: ScenarioFile) -> Iterator[Problem]:
             if since_midnight % file.step.total_seconds():
                 cause = f"{start:%Y-%m-%d %H:%M} UTC is not the start of a step in standard time"
                 yield f"episodes.{split}", cause
-    if length > longest:
+    if isinstance(length, Month):
+        months = [each for split in SPLITS for each in file.episodes.spans(split, file.zone)]
+        if not months:
+            yield "episodes.length", "no range holds a whole month of local time. Widen one"
+        if any((end - start) % file.step for start, end in months):
+            yield "step", "must divide the change of the clocks, if episodes are months"
+    elif length > longest:
         hours = f"{length / timedelta(hours=1):g} h"
         yield "episodes.length", f"no range is as long as {hours}. Shorten it, or widen a range"
 

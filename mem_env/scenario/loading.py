@@ -17,6 +17,13 @@ from mem_env.core.fields import find_signals
 from mem_env.errors import InputError, InputWarning, suggest
 from mem_env.scenario.changes import in_version, merged, with_changes
 from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
+from mem_env.scenario.drawing import (
+    add_options,
+    blaming,
+    first_combination,
+    with_fixed_keys,
+    with_values,
+)
 from mem_env.scenario.groups import group_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, explain, refuse
@@ -69,11 +76,19 @@ def load_scenario(
         asked = version, others.pop("version", None)
         if not variant and not others and all(x in (None, scenario.version) for x in asked):
             return scenario
-    loaded = Scenario(*read_tables(scenario, variant, overrides, version))
+    loaded = _from_tables(read_tables(scenario, variant, overrides, version))
     if isinstance(scenario, Scenario) and scenario.replacements:
         kept = scenario.replacements.keys() & loaded.primitives.keys()
         return loaded.with_primitives(scenario.replacements[name] for name in kept)
     return loaded
+
+
+def _from_tables(tables: Tables) -> Scenario:
+    _, document, source, folder = tables
+    with blaming(first_combination(document, source), source):
+        scenario = Scenario(*tables)
+    add_options(scenario, lambda own: Scenario(_validate(own, source, folder), own, source, folder))
+    return scenario
 
 
 def read_tables(
@@ -102,8 +117,10 @@ def read_tables(
         folder = path.resolve().parent
     is_loaded = isinstance(scenario, Scenario | Tables)
     unchanged = in_version(document, source, asked, is_loaded)
-    document = with_changes(unchanged, source, variant, overrides)
-    return Tables(_validate(document, source, folder), document, source, folder)
+    document = with_fixed_keys(*with_changes(unchanged, source, variant, overrides), source)
+    with blaming(first := first_combination(document, source), source):
+        document = with_values(document, first, source)
+        return Tables(_validate(document, source, folder), document, source, folder)
 
 
 def _locate(scenario: str | PathLike[str]) -> Path:
@@ -210,7 +227,7 @@ def _extreme_numbers(value: Any, key: str) -> Iterator[Problem]:
     """Products and quotients of such numbers would overflow in the simulation."""
     if isinstance(value, dict):
         for name, inner in value.items():
-            if key or name not in ("series", "variants", "versions"):
+            if key or name not in ("series", "variants", "versions", "draws"):
                 yield from _extreme_numbers(inner, f"{key}.{name}" if key else name)
     elif isinstance(value, list | tuple):
         for inner in value:

@@ -18,19 +18,21 @@ from mem_env.markets.headroom import ReserveRole, reserve_roles
 from mem_env.primitives import Converter, CostTerm, GridExchange, Primitive, Stock, Storage
 from mem_env.primitives.converter import whole_steps
 from mem_env.scenario.data_checks import series_range
+from mem_env.scenario.draw_table import Combination, combinations, drawn_entries, drawn_numbers
+from mem_env.scenario.episode_dates import Month
 from mem_env.scenario.groups import expand_groups
 from mem_env.scenario.lowering import fit_to_zones, lower_devices
 from mem_env.scenario.observed import clock_entries, market_entries
 from mem_env.scenario.penalties import penalty_factor, with_default_penalties
 from mem_env.scenario.primitive_checks import primitive_problems
 from mem_env.scenario.problems import Problem, refuse
-from mem_env.scenario.schema import DAY, ScenarioFile
+from mem_env.scenario.schema import DAY, SPLITS, ScenarioFile
 from mem_env.scenario.series_use import SeriesUse
 from mem_env.scenario.zones import Zone, find_network, find_zones, in_order, network_problems
 
 Kind = TypeVar("Kind")
 
-_NO_SETTINGS = {"series", "variants", "versions", "description"}
+_NO_SETTINGS = {"series", "variants", "versions", "description", "draws"}
 
 
 class Scenario:
@@ -54,6 +56,8 @@ class Scenario:
         network: The buses and lines, if there are any.
         step_h, steps_per_day, episode_steps, forecast_steps: The time grid.
         series_names: The series in use.
+        options: If episodes draw their site, one scenario for each that they can draw. This one
+            then has the values of the first.
         derived_series: Those that components derive from the calendar or their own files.
         forecasts: How each series that is not known exactly is forecast.
     """
@@ -77,10 +81,17 @@ class Scenario:
         self.lines = file.lines
         self.step_h = file.step.total_seconds() / 3600
         self.steps_per_day = DAY // file.step
-        self.episode_steps = file.episodes.length // file.step
+        self.episode_lengths = self._episode_lengths()
+        self.episode_steps = self.episode_lengths[-1]
         self.forecast_steps = file.forecast_horizon // file.step
         self.replacements: dict[str, Primitive] = {}
         self.derived_series: dict[str, DerivedSeries] = {}
+        self.options: list[Scenario] = []
+        self.option_numbers: dict[str, list[int]] = {}
+        """By split, the entry of `options` for each combination of rows."""
+        first = next(split for split in SPLITS if getattr(file.episodes, split))
+        self.combination: Combination = next(combinations(file.draws, first))
+        self.drawn_entries = drawn_entries(file.draws)
         self._lower()
         # A market goes when its grid does, as in an off-grid variant.
         market = file.market if file.market and file.market.grid in self.devices else None
@@ -95,7 +106,7 @@ class Scenario:
             file, self.primitives, self.market, self.published_series, self.derived_series
         )
         self._refuse(list(use.problems))
-        self.series_names = use.names
+        self.series_names: list[str] = use.names
         self.hidden_series = use.hidden
         self.physical_series = use.physical
         self.forecasts = use.forecasts
@@ -103,6 +114,24 @@ class Scenario:
         self.observed_ahead = use.observed_ahead
         # Found now, since a worker may lack the classes of a user's components.
         self._keys = file.model_dump(mode="json", exclude=_NO_SETTINGS, exclude_defaults=True)
+
+    def _episode_lengths(self) -> list[int]:
+        """In steps, and ascending."""
+        episodes = self.episodes
+        months = SPLITS if isinstance(episodes.length, Month) else ()
+        spans = [span for split in months for span in episodes.spans(split, self.file.zone)]
+        lengths = {end - start for start, end in spans} or {episodes.length}
+        return sorted(length // self.step for length in lengths)
+
+    @property
+    def episodes_differ(self) -> bool:
+        """Whether they differ in their drawn site or their length, beyond their dates."""
+        return bool(self.options) or len(self.episode_lengths) > 1
+
+    @property
+    def drawn(self) -> Mapping[str, Any]:
+        """The values that `[draws]` gave this site, by dotted key."""
+        return self.combination.values
 
     def _lower(self) -> None:
         file = self.file
@@ -177,6 +206,7 @@ class Scenario:
                 vars(other).pop(name, None)
         other.replacements = self.replacements | {each.name: each for each in replacements}
         other.primitives = self.primitives | other.replacements
+        other.options = [x.with_primitives(other.replacements.values()) for x in self.options]
         return other
 
     def steps_in(self, hours: float) -> int:
@@ -225,7 +255,10 @@ class Scenario:
         entries += self.network.observations() if self.network else []
         entries += self.day_ahead.observations(self.metered_grid) if self.day_ahead else []
         entries += self.reserve.observations() if self.reserve else []
-        return entries + market_entries(self.file.observation, self.market)
+        entries += market_entries(self.file.observation, self.market)
+        unscaled = partial(ObservationEntry, unit="", centre=0.0, scale=1.0)
+        drawn = drawn_numbers(self.drawn)
+        return entries + [self.drawn_entries.get(name) or unscaled(name) for name in drawn]
 
     @cached_property
     def observation_names(self) -> list[str]:

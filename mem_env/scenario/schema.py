@@ -24,6 +24,8 @@ from mem_env.core.fields import (
 from mem_env.markets import Market
 from mem_env.networks.schema import Line, NetworkRules
 from mem_env.primitives.converter import Fuel
+from mem_env.scenario.draw_table import Draw
+from mem_env.scenario.episode_dates import Length, episode_spans
 from mem_env.scenario.forecast_model import Forecast
 from mem_env.scenario.objective import Objective
 from mem_env.scenario.versions import DEFAULTS, LATEST
@@ -77,8 +79,9 @@ Weights = Annotated[
 class Episodes(Table):
     """Each split is a range [start, end], or a list of them. Splits must not overlap."""
 
-    length: Duration
-    """Length of an episode."""
+    length: Length
+    """Length of an episode. With `"month"`, the episodes of every split are whole months of local
+    time, laid end to end from the start of each range."""
     train: Ranges = []  # noqa: RUF012
     """Training episodes start a whole number of days into a range."""
     validation: Ranges = []  # noqa: RUF012
@@ -100,6 +103,11 @@ class Episodes(Table):
                 other = ranges[index - 1][2]
                 raise WrongKeyError(split, f"overlaps {other} on {start:%Y-%m-%d}. Part them")
         return self
+
+    def spans(self, split: str, zone: tzinfo) -> list[tuple[datetime, datetime]]:
+        """The start and end of each episode of `split`, in a site whose local time is `zone`."""
+        stride = DAY if split == "train" else self.length
+        return episode_spans(getattr(self, split), self.length, stride, zone)
 
     @property
     def span(self) -> tuple[datetime, datetime]:
@@ -211,6 +219,8 @@ class ScenarioFile(Table):
     """Markets at the grid connection."""
     objective: Objective = Objective()
     """A price on CO₂, and weights on cost items."""
+    draws: dict[Name, Draw] = {}  # noqa: RUF012
+    """Series and parameters that each episode draws anew, by a name for each draw."""
     variants: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     """Named sets of changes to this file, chosen with `variant=` or `--variant`."""
     versions: dict[str, dict[str, Any]] = {}  # noqa: RUF012

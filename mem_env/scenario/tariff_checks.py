@@ -38,8 +38,7 @@ def tariff_warnings(truth: TrueSeries) -> Iterator[Problem]:
 def _episode_warnings(term: PeakCost, truth: TrueSeries) -> Iterator[Problem]:
     assert term.period is not None
     scenario = truth.scenario
-    steps = scenario.episode_steps
-    hours = steps * scenario.step_h
+    hours = scenario.episode_steps * scenario.step_h
     if hours < term.period.shortest_h:
         yield (
             "episodes.length",
@@ -49,15 +48,14 @@ def _episode_warnings(term: PeakCost, truth: TrueSeries) -> Iterator[Problem]:
         )
         return
     begins = truth.of(term.resets) > 0.5
-    for start, end in scenario.episodes.test:
-        first, last = truth.times.searchsorted([start, end])
-        for row in range(first, last - steps + 1, steps):
-            periods = 1 + np.count_nonzero(begins[row + 1 : row + steps])
-            if periods * term.period.shortest_h > _OVERWEIGHT * hours:
-                yield (
-                    "episodes.test",
-                    f"the episode from {truth.date(row)} touches {periods} billing periods of "
-                    f"{term.name}, and pays for each one's peak in full. Let episodes begin with "
-                    "a period, at local midnight",
-                )
-                return
+    for span in scenario.episodes.spans("test", scenario.file.zone):
+        first, last = truth.times.searchsorted(span)
+        periods = 1 + np.count_nonzero(begins[first + 1 : last])
+        if periods * term.period.shortest_h > _OVERWEIGHT * hours:
+            yield (
+                "episodes.test",
+                f"the episode from {truth.date(first)} touches {periods} billing periods of "
+                f"{term.name}, and pays for each one's peak in full. Let episodes begin with "
+                "a period, at local midnight",
+            )
+            return

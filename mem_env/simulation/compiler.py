@@ -32,6 +32,7 @@ from mem_env.primitives.grid_exchange import GridParameters
 from mem_env.primitives.source import SourceParameters
 from mem_env.primitives.storing import StorageParameters
 from mem_env.primitives.thermal_mass import ThermalMassParameters
+from mem_env.scenario.draw_table import drawn_numbers
 from mem_env.scenario.model import Scenario
 from mem_env.simulation import draws
 from mem_env.simulation.balancing import BalancerParameters, ZoneParameters, compile_zones
@@ -66,6 +67,8 @@ def lay_out(timeline: Timeline) -> Layout:
         ports = [port for each in scenario.ordered_primitives for port in each.ports()]
         flow.compile_network(layout, network, [port for port in ports if port.node in nodes])
     _add_markets(layout, scenario, len(setpoints) if scenario.bids == "agent" else None)
+    for name, number in drawn_numbers(scenario.drawn).items():
+        layout.report(name, number)
     for state in scenario.observed_states:
         slot = layout.slots[state.name]
         layout.add(ObservedSlot(slot=slot, centre=state.centre, factor=1 / state.scale))

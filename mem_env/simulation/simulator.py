@@ -111,6 +111,10 @@ class Simulator:
     def steps(self) -> NDArray[np.float64]:
         return self.column(STEP_SLOT)
 
+    @property
+    def steps_left(self) -> NDArray[np.float64]:
+        return self.episode_steps - self.steps
+
     def _run(self, mode: int, envs: Any = slice(None)) -> float:
         self.batch.chosen[:] = False
         self.batch.chosen[envs] = True

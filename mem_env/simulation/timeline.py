@@ -2,11 +2,12 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mem_env.core.series_rules import StepTimes
 from mem_env.errors import InputError, suggest
@@ -14,7 +15,7 @@ from mem_env.primitives import ChargingStation
 from mem_env.scenario.data_checks import episode_problems, open_named, unit_problems
 from mem_env.scenario.model import Scenario
 from mem_env.scenario.problems import Problem, refuse
-from mem_env.scenario.schema import DAY, MAX_STEPS, SPLITS
+from mem_env.scenario.schema import MAX_STEPS, SPLITS
 from mem_env.scenario.true_series import TrueSeries
 from mem_env.simulation.arrivals import Arrivals
 from mem_env.timeseries.resampling import OpenSeries
@@ -37,6 +38,8 @@ class Episode:
 
     start: datetime
     key: int
+    member: int = field(default=0, repr=False)
+    """Its entry of `Site.members`, if the site has any."""
 
 
 class Timeline:
@@ -126,19 +129,20 @@ class Timeline:
         return quantities
 
     def _measure(self, quantities: list[str]) -> None:
-        """Scales come from the training data alone, so that they tell nothing of the test data."""
         scenario = self.scenario
-        ranges = getattr(scenario.episodes, self.default_split)
-        sample = np.concatenate([self.values[self.row(a) : self.row(b)] for a, b in ranges])
-        self.centres = sample.mean(axis=0)
-        spread = np.maximum(2 * sample.std(axis=0), abs(sample - self.centres).max(axis=0) / 4)
-        self.scales = np.where(spread > 1e-12, spread, np.maximum(abs(self.centres), 1.0))
+        sample = self.training_values()
+        self.centres, self.scales = scaling_of(sample)
         self.magnitudes = abs(sample).mean(axis=0)
         self.units = [_UNITS.get(each, f"{scenario.currency}/kWh") for each in quantities]
         signed = np.isin(quantities, ("price", "temperature")) | (self.values.min(axis=0) < 0)
         is_share = np.isin(quantities, "share") & (self.values.max(axis=0) <= 1)
         self.lows = np.where(signed, -np.inf, 0.0)
         self.highs = np.where(is_share, 1.0, np.inf)
+
+    def training_values(self) -> NDArray[np.float64]:
+        """Scales come from these alone, so that they tell nothing of the test data."""
+        ranges = getattr(self.scenario.episodes, self.default_split)
+        return np.concatenate([self.values[self.row(a) : self.row(b)] for a, b in ranges])
 
     def truth(self) -> TrueSeries:
         """The series over the dates of all episodes."""
@@ -161,12 +165,7 @@ class Timeline:
         length = self.scenario.episodes.length
         if split not in SPLITS:
             raise InputError(f"There is no split {split!r}. {suggest(str(split), SPLITS)}")
-        stride = DAY if split == "train" else length
-        starts = [
-            start + index * stride
-            for start, end in sorted(getattr(scenario.episodes, split))
-            for index in range((end - start - length) // stride + 1)
-        ]
+        starts = [start for start, _ in scenario.episodes.spans(split, scenario.file.zone)]
         if not starts:
             cause = (
                 f"holds no episode of {length / timedelta(hours=1):g} h. Give it a range that long"
@@ -177,15 +176,35 @@ class Timeline:
     def episodes(self, split: str, seed: int = 0) -> list[Episode]:
         """The split's fixed episodes, ordered so that the first few already span its dates.
 
-        Another `seed` keeps the dates, and draws other forecast errors, calls and outages.
+        Where sites are drawn, each date comes with each of them, and the first few span those too.
+        Another `seed` keeps dates and sites, and draws other forecast errors, calls and outages.
         """
+        scenario = self.scenario
         starts = self.starts(split)
         bits = len(starts).bit_length()
         halvings = (int(f"{index:0{bits}b}"[::-1], 2) for index in range(2**bits))
         order = dict.fromkeys(len(starts) * share >> bits for share in halvings)
-        return [Episode(starts[index], _key_of(starts[index], seed)) for index in order]
+        ends = dict(scenario.episodes.spans(split, scenario.file.zone))
+        lengths = scenario.episode_lengths
+        options = scenario.option_numbers.get(split, [0])
+        episodes = []
+        for turn in range(len(options)):
+            for place, start in enumerate(starts[index] for index in order):
+                row = (turn + place) % len(options)
+                length = lengths.index((ends[start] - start) // scenario.step)
+                member = options[row] * len(lengths) + length
+                episodes.append(Episode(start, _key_of(start, seed, row), member))
+        return episodes
 
 
-def _key_of(start: datetime, seed: int) -> int:
+def scaling_of(sample: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The centre and the scale of each column in the observation."""
+    centres = sample.mean(axis=0)
+    spread = np.maximum(2 * sample.std(axis=0), abs(sample - centres).max(axis=0) / 4)
+    return centres, np.where(spread > 1e-12, spread, np.maximum(abs(centres), 1.0))
+
+
+def _key_of(start: datetime, seed: int, row: int) -> int:
     text = start.isoformat() + (f" with seed {seed}" if seed else "")
+    text += f" in row {row}" if row else ""
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from mem_env.errors import InputError
 from mem_env.primitives import ThermalMass
-from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRange, unobserved
+from mem_env.wrappers.comfort_range import MARGIN_C, Array, ComfortRanges, unobserved
 from mem_env.wrappers.residual import refuse_second_mapping, require_native_batch
 
 
-def _range_of(env: Any, margin_c: float) -> ComfortRange:
+def _range_of(env: Any, margin_c: float) -> ComfortRanges:
     microgrid = env.unwrapped
     scenario = microgrid.scenario
     if env.action_space != microgrid.action_space:
@@ -29,14 +29,16 @@ def _range_of(env: Any, margin_c: float) -> ComfortRange:
                 f"{scenario.source}: observed_leads_h.{missing[0]}: add the lead 0, which is "
                 f"needed to keep {name} in its comfort band."
             )
-    return ComfortRange(scenario, observed, margin_c)
+    return ComfortRanges(margin_c)
 
 
-def _kept(env: Any, comfort: ComfortRange, action: ArrayLike) -> Array:
+def _kept(env: Any, comfort: ComfortRanges, action: ArrayLike) -> Array:
     shares = np.asarray(action, np.float32)
     if shares.shape != env.action_space.shape or not np.isfinite(shares).all():
         return shares  # The environment says what is wrong with it.
-    return comfort.action(env.unwrapped.observation, shares)
+    microgrid = env.unwrapped
+    sites = microgrid.sites() if isinstance(env, VectorEnv) else [(slice(None), microgrid)]
+    return comfort.action(sites, microgrid.observation, shares)
 
 
 class KeepComfort(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):

@@ -1,7 +1,7 @@
 """Building actions as shares of the range that keeps the comfort band."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -138,6 +138,24 @@ class ComfortRange:
         low, high = self._heat_range(limits, self.action(observation, shares))
         shares[..., self._heat] = _share_of(low, high, action[..., self._heat])
         return shares
+
+
+class ComfortRanges:
+    """A `ComfortRange` for each site that episodes draw, with its `margin_c` and `buildings`."""
+
+    def __init__(self, margin_c: float, buildings: Collection[str] | None = None) -> None:
+        self._settings = margin_c, buildings
+        self._ranges: dict[Scenario, ComfortRange] = {}
+
+    def action(self, sites: Iterable[tuple[Any, Any]], observation: Array, shares: Array) -> Array:
+        """As `ComfortRange.action`. `sites` pairs an index of environments with what they play."""
+        action = np.empty_like(shares)
+        for envs, site in sites:
+            if site.scenario not in self._ranges:
+                observed = {entry.name: (entry.centre, entry.scale) for entry in site.observations}
+                self._ranges[site.scenario] = ComfortRange(site.scenario, observed, *self._settings)
+            action[envs] = self._ranges[site.scenario].action(observation[envs], shares[envs])
+        return action
 
 
 def _between(low: Array, high: Any, share: Array) -> Array:

@@ -1,5 +1,6 @@
 """Actions as a correction to what a controller would do."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,15 +47,31 @@ class _Correction:
         ones = np.ones(count, np.float32)
         self.space = gym.spaces.Box(np.r_[observed.low, -ones], np.r_[observed.high, ones])
         self.proposal: Array | None = None
+        self._is_mixed = isinstance(microgrid, VectorEnv) and self.microgrid.scenario.options
+        self._copies: dict[Any, Any] = {}
+
+    def _decide(self, view: Any, controller: Any) -> Array:
+        decision = controller.act(view)
+        if isinstance(decision, Mapping):
+            decision = view.scenario.actions.from_setpoints(decision)
+        shape = (*view.observation.shape[:-1], len(self.microgrid.actions))
+        return np.broadcast_to(np.clip(decision, -1, 1), shape).astype(np.float32)
+
+    def _decide_with_copy(self, view: Any) -> Array:
+        """Each drawn site of a batch has a copy of the controller, which is reset for it."""
+        if view.scenario not in self._copies:
+            self._copies[view.scenario] = copy.copy(self.controller)
+            self._copies[view.scenario].reset(view.scenario)
+        return self._decide(view, self._copies[view.scenario])
 
     def propose(self, observation: Array, ask: bool = True) -> Array:
         """The observation, followed by the controller's action for the coming step."""
         if ask or self.proposal is None:
-            decision = self.controller.act(self.microgrid.view())
-            if isinstance(decision, Mapping):
-                decision = self.microgrid.actions.from_setpoints(decision)
-            shape = (*observation.shape[:-1], len(self.microgrid.actions))
-            self.proposal = np.broadcast_to(np.clip(decision, -1, 1), shape).astype(np.float32)
+            view = self.microgrid.view()
+            if self._is_mixed and not getattr(self.controller, "plays_many_sites", False):
+                self.proposal = view.per_site(self._decide_with_copy)
+            else:
+                self.proposal = self._decide(view, self.controller)
         return np.concatenate([observation, self.proposal], axis=-1)
 
     def apply(self, correction: ArrayLike) -> Array:

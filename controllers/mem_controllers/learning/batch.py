@@ -8,12 +8,11 @@ from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mem_controllers.learning.bid_training import BidLearner
-from mem_controllers.learning.fitting import comfort_range
 from mem_controllers.learning.network import Array
 from mem_controllers.learning.policy import Policy, inputs
 from mem_controllers.learning.settings import GROUP
 from mem_controllers.rule_based.heuristic import Heuristic
-from mem_env.training import RandomizedBatch, Site
+from mem_env.training import ComfortRanges, RandomizedBatch, Site
 
 # States in a group lie close together.
 _DIFFERENCE_GAIN = 3
@@ -43,7 +42,8 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
         self._episodes = episodes
         self.num_envs = episodes.num_envs
         self._heuristic = Heuristic() if policy.record.corrects else None
-        self._comfort = comfort_range(policy, scenario)
+        record = policy.record
+        self._comfort = ComfortRanges(record.comfort_margin_c, None if record.keeps_comfort else ())
         self._reward_scale = site.reward_scale
         self.bid_learner = BidLearner(policy.bidder, episodes) if policy.bidder else None
         states = policy.actor.spread[: len(scenario.observed_states) * shows_differences]
@@ -86,7 +86,7 @@ class TrainingBatch(VectorEnv[Any, Any, Any]):
         count = len(self.policy.residual_scale)
         actions = np.zeros((self.num_envs, len(episodes.scenario.actions)), np.float32)
         shares = self.policy.action(outputs, self._proposal)
-        actions[:, :count] = self._comfort.action(self._observations, shares)
+        actions[:, :count] = self._comfort.action(episodes.sites(), self._observations, shares)
         if learner and learner.is_any_at_gate:
             actions[:, count:] = learner.bid()
         costs = episodes.step(actions)

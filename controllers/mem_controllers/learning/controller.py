@@ -1,5 +1,6 @@
 """Running a trained policy as a controller."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class PolicyController(Controller):
     """It takes the view of one environment or of a batch."""
 
     fitted_to: Scenario | None = None
+    plays_many_sites = True
 
     def __init__(self, policy: Policy, source: str = "The policy", by_name: bool = False) -> None:
         self.policy = policy
@@ -37,6 +39,7 @@ class PolicyController(Controller):
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
         self._rewired: Policy | None = None
+        self._copies: dict[Scenario, PolicyController] = {}
         if scenario is self.fitted_to:
             return
         trained = self.policy.record.interface
@@ -54,12 +57,27 @@ class PolicyController(Controller):
         self.fitted_to = scenario
 
     def act(self, view: View) -> Array:
+        is_mixed = view.observation.ndim > 1 and self.scenario.episodes_differ
+        if not is_mixed:
+            self.follow_draw(view)
+        proposal = self._heuristic.operate(view) if self._heuristic else None
+        if is_mixed:
+            return view.per_site(self._act_by_copy, proposal)
+        return self._act(view, proposal)
+
+    def _act_by_copy(self, view: View, proposal: Array | None) -> Array:
+        """Each site that a batch plays has a copy, which is fitted to it."""
+        if view.scenario not in self._copies:
+            self._copies[view.scenario] = copy.copy(self)
+            self._copies[view.scenario].reset(view.scenario)
+        return self._copies[view.scenario]._act(view, proposal)
+
+    def _act(self, view: View, proposal: Array | None) -> Array:
         if self._rewired is None:
             self._rewired = rewire(self.policy, interface_of(view))
             self._comfort = comfort_range(self._rewired, self.scenario)
         policy = self._rewired
         heuristic = self._heuristic
-        proposal = heuristic.operate(view) if heuristic else None
         steps_left = view.steps_left if self.sees == "view" else np.inf
         action = self._decide(policy, view.observation, proposal, steps_left)
         if action.shape[-1] == self._count or not np.any(is_at_gate(view)):

@@ -84,7 +84,7 @@ def check_fit(trained: Interface, scenario: Scenario, source: str, by_name: bool
         for name, ends in actions.items()
         if not np.allclose(ends, trained.actions.get(name, ends))
     ]
-    if resized and not by_name:
+    if resized and not (by_name or scenario.drawn):
         warnings.warn(
             f"{source} was trained with other ranges of {_listed(resized)}. "
             "It sets the same share of each range.",
@@ -124,7 +124,7 @@ def rewire(policy: Policy, given: Interface) -> Policy:
     # Forecasts are scaled by the training range of the data. Undo a change of that range, so that
     # a price means to the network what it did. States stay shares of their device's size.
     for index, (name, (centre, scale)) in enumerate(given.observations.items()):
-        if name.startswith("forecast.") and name in trained.observations:
+        if name.startswith(("forecast.", "drawn.")) and name in trained.observations:
             old_centre, old_scale = trained.observations[name]
             mean[index] = (old_centre - centre + mean[index] * old_scale) / scale
             spread[index] *= old_scale / scale

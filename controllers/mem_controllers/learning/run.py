@@ -31,10 +31,13 @@ def play(
     """The observations, actions and costs of each step of one episode in every environment."""
     observations, _ = envs.reset(**reset)
     controller.reset(envs.scenario)
-    for _ in range(envs.scenario.episode_steps):
+    is_running = np.ones(envs.num_envs, bool)
+    while is_running.any():
         actions = as_action(envs.scenario, controller.act(envs.view()))
-        following, *_, info = envs.step(actions)
-        yield observations, actions, info["cost"]
+        following, _, _, truncated, info = envs.step(actions)
+        # Months differ in length, and what follows a short one does not count.
+        yield observations, actions, info["cost"] * is_running
+        is_running &= ~truncated
         observations = following
 
 

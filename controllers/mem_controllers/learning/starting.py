@@ -86,10 +86,12 @@ def starting_policy(run: Run, settings: PPOSettings | SACSettings) -> Policy:
     for observation, action, _ in play(envs, Heuristic(), seed=run.seed):
         observations.append(observation)
         actions.append(action)
-        if (view := envs.view()).at_gate.any() and track == "market":
+        # A bidder's bids are in kW, and so hold for one site only.
+        if track == "market" and not site.members and (view := envs.view()).at_gate.any():
             at_gates.append(bid_inputs(view)[view.at_gate])
             until_its_end = 2 * site.scenario.steps_per_day - view.step_of_day
             sees_a_bid_day |= bool((view.at_gate & (view.steps_left >= until_its_end)).any())
+    view = envs.view(0)
     if init_from in ("heuristic", "nothing"):
         policy = untrained_policy(
             view,

@@ -115,6 +115,7 @@ class MPC(SettingAliases, Controller):
             self._forecasting.reset(scenario)
 
     def act(self, view: View) -> Decision:
+        self.follow_draw(view)
         if self._is_time_to_plan(view):
             try:
                 self._last = view.step, self.plan(view)
@@ -132,6 +133,7 @@ class MPC(SettingAliases, Controller):
 
     def plan(self, view: View) -> Plan:
         """The plan from `view` on. Raises a `SolveError` if there is none."""
+        self.follow_draw(view)
         seen = self._forecasting.apply(view) if self._forecasting else view
         return self._plan(seen, self._shape(view))
 

@@ -6,6 +6,7 @@ played on the forecasts, and the cheaper is followed: policy switching (Chang, G
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,15 @@ def _idle_wins(view: View, rules: Rules, steps: Any) -> Any:
     return idle.sum(axis=0) + _ROUNDING * abs(idle).sum(axis=0) < cost
 
 
+def _choose(rules: Rules, view: View, was_chosen: Any) -> Any:
+    scenario = view.scenario
+    period = min(scenario.steps_in(_PERIOD_H), scenario.forecast_steps)
+    if not np.any(is_due := view.step % period == 0):
+        return was_chosen
+    wins = _idle_wins(view, rules, np.clip(view.steps_left, 1, period))
+    return np.where(is_due, wins, was_chosen)
+
+
 class HandsOff:
     """Remembers the choice for the present period, for one environment or for a batch."""
 
@@ -55,11 +65,7 @@ class HandsOff:
 
     def applies(self, view: View, rules: Rules) -> Any:
         """Whether to do nothing in the coming step. As a period begins, it tries the `rules`."""
-        scenario = view.scenario
-        period = min(scenario.steps_in(_PERIOD_H), scenario.forecast_steps)
         if np.shape(self._is_chosen) != np.shape(view.step):
             self._is_chosen = np.zeros(np.shape(view.step), bool)
-        if np.any(is_due := view.step % period == 0):
-            wins = _idle_wins(view, rules, np.clip(view.steps_left, 1, period))
-            self._is_chosen = np.where(is_due, wins, self._is_chosen)
+        self._is_chosen = view.per_site(partial(_choose, rules), self._is_chosen)
         return self._is_chosen

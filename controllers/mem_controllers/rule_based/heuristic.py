@@ -28,23 +28,26 @@ class Heuristic(Controller):
         rule: "merit-order", or "three-step" for the heat-plant rule of Gambino et al. (2014).
     """
 
+    plays_many_sites = True
+
     def __init__(self, rule: str = "merit-order") -> None:
         if not isinstance(rule, str) or rule not in RULES:
             advice = suggest(str(rule), RULES)
             raise InputError(f"Controller 'heuristic': there is no rule {rule!r}. {advice}")
         self.rule = rule
-        self._prepared: Any = None
+        self._prepared: dict[Scenario, Any] = {}
         self._hands_off = HandsOff()
 
     def reset(self, scenario: Scenario) -> None:
         super().reset(scenario)
-        self._rule_for(scenario)
+        self._prepared = {scenario: self._rule_for(scenario)}
         self._hands_off = HandsOff()
 
     def _rule_for(self, scenario: Scenario) -> Any:
-        if self._prepared is None or self._prepared.scenario is not scenario:
-            self._prepared = RULES[self.rule](scenario)
-        return self._prepared
+        """A batch may play several drawn sites, so more than one is kept."""
+        if scenario not in self._prepared:
+            self._prepared[scenario] = RULES[self.rule](scenario)
+        return self._prepared[scenario]
 
     def _by_rules(self, view: View, steps_left: Any, is_bound: bool = True) -> NDArray[np.float32]:
         actions = view.scenario.actions
@@ -58,10 +61,14 @@ class Heuristic(Controller):
         return with_bids(view, action, partial(self.imagine, view), **OFFER_RULE)
 
     def _unless_idle_wins(self, view: View, rules: Rules) -> NDArray[np.float32]:
-        action = np.asarray(rules(view, view.steps_left))
+        def decide(own: View, is_idle: Any) -> NDArray[np.float32]:
+            action = np.asarray(rules(own, own.steps_left))
+            action[is_idle] = own.scenario.actions.from_setpoints({})
+            return action
+
         if self.rule == "merit-order":
-            action[self._hands_off.applies(view, rules)] = view.scenario.actions.from_setpoints({})
-        return action
+            return view.per_site(decide, self._hands_off.applies(view, rules))
+        return view.per_site(rules, view.steps_left)
 
     def operate(
         self, view: View, is_bound: bool = True, steps_left: Any = None

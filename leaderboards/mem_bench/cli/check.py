@@ -37,6 +37,10 @@ def command(
     for term in site.scenario.primitives_of(CostTerm).values():  # type: ignore[type-abstract]
         say(f"{term.name}: {term.summary()}, booked as {term.item}.")
     warnings = implausible_values(truth)
+    for option in site.options[1:]:
+        rows = ", ".join(dict.fromkeys(option.scenario.combination.places.values()))
+        own = [each for each in implausible_values(option.timeline.truth()) if each not in warnings]
+        warnings += [(f"{rows}: {key}", text) for key, text in own]
     for key, text in warnings:
         say(f"Warning: {key}: {text}{'.' * (not text.endswith('?'))}", "yellow")
     if picture:

@@ -9,6 +9,7 @@ from mem_bench.report.tables import number
 from mem_bench.terminal import print_table, say
 from mem_env import InputError
 from mem_env.envs.episodes import open_site
+from mem_env.scenario.draw_table import ROW_KEYS
 from mem_env.scenario.schema import SPLITS
 from mem_env.simulation.site import Site
 
@@ -27,12 +28,19 @@ def command(
         say(model.description)
     say(f"Version: {model.version}.")
     counts = ", ".join(f"{_count_episodes(site, split)} {split}" for split in SPLITS)
-    say(f"Episodes: {model.episode_steps} steps of {model.step_h * 60:g} min; {counts}.")
+    lengths = model.episode_lengths
+    steps = f"{lengths[0]} to " * (len(lengths) > 1) + str(lengths[-1])
+    say(f"Episodes: {steps} steps of {model.step_h * 60:g} min; {counts}.")
     markets = [name for name in ("day_ahead", "reserve", "demand_response") if getattr(model, name)]
     say(f"Markets: {', '.join(markets).replace('_', ' ') or 'none'}.")
     say(f"Reward: −cost / {number(site.reward_scale, 4)} {model.currency}.")
     if model.file.variants:
         say(f"Variants: {', '.join(model.file.variants)}.")
+    for name, draw in model.file.draws.items():
+        rows = [[x, *map(str, row.values())] for x in ROW_KEYS for row in draw.rows(x)]
+        print_table(f"Draw {name}", ["Rows", *draw.key_list], rows, range(len(rows[0])))
+    if model.options:
+        say("Ranges and scales below are those of the first row.")
     devices = [
         [name, str(dict(device)["type"]), f"{device.count:g}", _connections(device)]
         for name, device in model.devices.items()
@@ -56,7 +64,7 @@ def command(
 
 def _count_episodes(site: Site, split: str) -> int:
     try:
-        return len(site.timeline.starts(split))
+        return len(site.timeline.episodes(split))
     except InputError:
         return 0
 

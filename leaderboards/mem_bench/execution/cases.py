@@ -15,7 +15,6 @@ from mem_env.envs.episodes import ScenarioLike, open_site
 from mem_env.errors import suggest
 from mem_env.scenario.data_checks import open_named
 from mem_env.scenario.schema import DAY, SPLITS
-from mem_env.simulation.compiler import build_plant
 from mem_env.simulation.site import Site
 from mem_env.simulation.timeline import Episode
 
@@ -84,8 +83,7 @@ def open_case(recipe: Recipe) -> Case:
         return Case(recipe, Site(scenario))
     longer = load_scenario(scenario, overrides={"episodes.length": recipe.length})
     length = longer.episodes.length
-    ranges = getattr(scenario.episodes, recipe.split)
-    if any(end - start >= length for start, end in ranges):
+    if longer.episodes.spans(recipe.split, longer.file.zone):
         return Case(recipe, Site(longer))
     return _over_all_data(recipe, Site(scenario), length)
 
@@ -102,9 +100,7 @@ def _over_all_data(recipe: Recipe, usual: Site, asked: timedelta) -> Case:
     episodes = {split: [] for split in SPLITS} | {recipe.split: [[start, end]], "length": length}
     site = open_site(scenario, overrides={"episodes": episodes})
     # A trained policy must see observations on the scale that it was trained on.
-    site.timeline.centres = usual.timeline.centres
-    site.timeline.scales = usual.timeline.scales
-    site.plant, site.observations = build_plant(site.layout, site.timeline)
+    site.scale_series(usual.timeline.centres, usual.timeline.scales)
     note = (
         f"No {recipe.split} range is {recipe.length} long, so episodes run over all the data, "
         f"from {start:%Y-%m-%d} to {end:%Y-%m-%d}"

@@ -103,9 +103,9 @@ def run_episode(
 
     Whatever the controller raises is passed on.
     """
-    scenario = site.scenario
     controller = as_controller(controller)
     runner = _start(site, episode, split, seed)
+    scenario = runner.site_of(0).scenario
     seconds = 0.0
     setpoints = scenario.actions.setpoint_count
     size = len(scenario.actions)
@@ -156,10 +156,11 @@ def run_episode(
 def replay(
     site: Site, actions: NDArray[np.float32], episode: int, split: str = "test", seed: int = 0
 ) -> Outcome:
-    expected = site.scenario.episode_steps, len(site.scenario.actions)
+    runner = _start(site, episode, split, seed)
+    expected = runner.simulator.episode_steps, len(site.scenario.actions)
     if actions.shape != expected or not np.isfinite(actions).all():
         raise InputError(f"The actions must be {expected[0]} × {expected[1]} finite numbers.")
-    return _play(_start(site, episode, split, seed), episode, actions.__getitem__)
+    return _play(runner, episode, actions.__getitem__)
 
 
 def _is_oracle(controller: Any) -> bool:
@@ -180,7 +181,7 @@ def _start(site: Site, episode: int, split: str, seed: int) -> EpisodeRunner:
 def _play(
     runner: EpisodeRunner, episode: int, decide: Callable[[int], NDArray[np.float32]]
 ) -> Outcome:
-    site = runner.site
+    site = runner.site_of(0)
     simulator = runner.simulator
     steps = runner.simulator.episode_steps
     actions = np.empty((steps, len(site.scenario.actions)), np.float32)

@@ -96,8 +96,9 @@ class WrappedAgent:
 
     def play(self, site: Site, episode: int, split: str, seed: int) -> Outcome:
         """The environment plays this episode, whatever split it was built for."""
-        steps = site.scenario.episode_steps
-        policy = self._policy(site)
+        played = site.of(site.timeline.episodes(split, seed)[episode])
+        steps = played.scenario.episode_steps
+        policy = self._policy(played)
         with build(self.builder) as env:
             recorder = _Recorder(env.unwrapped, site, episode, split, seed)
             observation, _ = env.reset(seed=episode)

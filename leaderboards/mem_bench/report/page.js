@@ -183,7 +183,7 @@ function offer(select, names, chosen) {
 }
 
 // Ranges of steps: the whole episode and its days, or for a long one its weeks and then the whole.
-function periodsOf({ steps, step_ms }, start_ms) {
+function periodsOf(steps, step_ms, start_ms) {
   const day = Math.round(DAY_MS / step_ms), isLong = steps > 14 * day;
   const length = isLong ? 7 * day : day, parts = [];
   for (let first = 0; first < steps && steps > length; first += length) {
@@ -204,8 +204,8 @@ function explore(section, scenario) {
       "Choose one with: mem-bench report DIR --episode N";
   }
   async function draw() {
-    const { runs, start_ms } = scenario.episodes[episode.selectedIndex];
-    const names = runs.map((run) => run.name), periods = periodsOf(scenario, start_ms);
+    const { runs, start_ms, steps } = scenario.episodes[episode.selectedIndex];
+    const names = runs.map((run) => run.name), periods = periodsOf(steps, scenario.step_ms, start_ms);
     const usual = names.findIndex((name) => !name.startsWith("oracle"));
     const kept = names.indexOf(controller.value);
     offer(controller, names, kept < 0 ? usual : kept);
@@ -213,7 +213,7 @@ function explore(section, scenario) {
     const run = runs[controller.selectedIndex], { first, end } = periods[period.selectedIndex];
     const edges = Array.from(
       { length: end - first + 1 }, (_, step) => stamp(start_ms + (first + step) * scenario.step_ms));
-    const panels = await unpack(run.data, scenario.steps);
+    const panels = await unpack(run.data, steps);
     await plotPanels(find("panels"), panels, edges, first, scenario.zone);
     find("cost").textContent = `Cost of the episode: ${run.cost}`;
   }

@@ -125,14 +125,16 @@ def _episodes(
     results: Results, case: Case, chosen: Sequence[int] | None, budget: int
 ) -> dict[str, Any]:
     scenario = case.site.scenario
-    panels = Panels(case.site.scenario)
     offset_h = scenario.file.utc_offset_h
     size = 0
     shown: list[dict[str, Any]] = []
     numbers = [number for number in chosen or results.numbers if number in results.numbers]
     ranked = summarise(results.table()).index
+    fixed = case.episodes
     for number in numbers:
         runs = []
+        played = case.site.of(fixed[number]).scenario
+        panels = Panels(played)
         for name in ranked:
             record = results.records.get((name, number))
             if record is None or record.cost is None:
@@ -149,11 +151,11 @@ def _episodes(
             break
         start_s = results.entry.episodes[number].start.timestamp() + 3600 * offset_h
         if runs:
-            shown.append({"number": number, "start_ms": 1000 * start_s, "runs": runs})
+            dates = {"start_ms": 1000 * start_s, "steps": played.episode_steps}
+            shown.append({"number": number, **dates, "runs": runs})
     return {
         "episodes": shown,
         "omitted": len(results.numbers) - len(shown),
-        "steps": scenario.episode_steps,
         "step_ms": 3_600_000 * scenario.step_h,
         "zone": f"UTC{offset_h:+g}" if offset_h else "UTC",
     }
