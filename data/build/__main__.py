@@ -19,9 +19,12 @@ def write(table: pd.DataFrame, path: Path) -> None:
     decimals = {
         name: 2 if name.endswith("price") else DECIMALS.get(name, 3) for name in table.columns
     }
-    rounded = table.round(decimals) + 0.0  # adding zero turns −0 into 0
-    text = rounded.to_csv(
-        index_label="time", date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%g", lineterminator="\n"
+    numbers = table.select_dtypes("number").round(decimals) + 0.0  # adding zero turns −0 into 0
+    text = table.assign(**numbers).to_csv(
+        index_label="arrival" if "departure" in table else "time",
+        date_format="%Y-%m-%dT%H:%M:%SZ",
+        float_format="%g",
+        lineterminator="\n",
     )
     with path.open("wb") as file, gzip.GzipFile("", "wb", fileobj=file, mtime=0) as packed:
         packed.write(text.encode())
@@ -34,7 +37,7 @@ def main() -> None:
         "--wheels",
         type=Path,
         default=Path.home() / ".cache" / "mem-env" / "wheels",
-        help="where the source wheels (470 MB) are kept; default %(default)s",
+        help="where the source wheels (490 MB) are kept; default %(default)s",
     )
     parser.add_argument("--out", type=Path, default=SERIES, help="default %(default)s")
     arguments = parser.parse_args()
@@ -48,7 +51,7 @@ def main() -> None:
         path = arguments.out / f"{name}.csv.gz"
         write(table, path)
         print(f"\n{path.name}: {len(table)} rows, {path.stat().st_size} bytes")
-        print(table.agg(["mean", "min", "max"]).T.round(3).to_string())
+        print(table.select_dtypes("number").agg(["mean", "min", "max"]).T.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """The table of each scenario. data/SOURCES.md describes every column."""
 
+from functools import partial
+
 import demand
+import measured
 import pandas as pd
 import sources
 import synthesis
@@ -101,6 +104,29 @@ def grid30(wheels: Wheels) -> pd.DataFrame:
     return pd.concat([outdoor, loads / loads.max()], axis="columns")
 
 
+def workplace(wheels: Wheels) -> pd.DataFrame:
+    zone = measured.PACIFIC
+    index = pd.date_range("2019-04-01", "2020-03-04", freq="15min", tz=zone, inclusive="left")
+    index = index.tz_convert("UTC")
+    year = with_output(*sources.san_diego_weather(wheels, 2019))[["outdoor", "irradiance", "pv"]]
+    # The typical year begins again in 2020, a day early from 29 February on.
+    hourly = pd.concat([year, year.shift(365, freq="D")])
+    middles = hourly.shift(freq="30min").resample("450s").interpolate()
+    weather = middles.reindex(index + pd.Timedelta("450s")).set_axis(index)
+    office = demand.power(wheels, index, zone, CAMPUS_BUILDINGS["office"][0])
+    return weather.assign(office=office / office.max())
+
+
+def homes(wheels: Wheels) -> pd.DataFrame:
+    zone = measured.PACIFIC
+    index = pd.date_range("2016-08-01", "2017-08-01", freq="h", tz=zone, inclusive="left")
+    tables = [
+        measured.californian_home(wheels, number, index.tz_convert("UTC")).add_suffix(f"_{number}")
+        for number in measured.HOMES
+    ]
+    return pd.concat(tables, axis="columns")
+
+
 def _german_weather(wheels: Wheels, index: pd.DatetimeIndex) -> pd.DataFrame:
     # Output is not linear in the weather, so it is modelled before averaging.
     years = [with_output(*sources.german_weather(wheels, year)) for year in index.year.unique()]
@@ -113,4 +139,7 @@ TABLES = {
     "feeder": feeder,
     "campus": campus,
     "grid30": grid30,
+    "workplace": workplace,
+    "workplace-sessions": partial(measured.charging_sessions, car_park="jpl"),
+    "homes": homes,
 }

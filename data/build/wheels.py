@@ -5,10 +5,12 @@ import io
 import subprocess
 import sys
 import zipfile
+from fnmatch import fnmatch
 from pathlib import Path
 
 # Package: version and SHA-256 of its wheel.
 PINS = {
+    "citylearn": ("2.1.2", "95730b1deed73b1f5a4d17eb8334be3c99efa4aef8677822378d62d8359511dd"),
     "demandlib": ("0.2.2", "52c63aeb23a639d9558d6fe7bd63a70a6b193e59beea6787e80f9acd9464e297"),
     "emflow": ("0.3.1", "39404b8028851458b96fdc5eea15ba58c6466b123f8e374fb8a6af89e63cadb1"),
     "ev2gym": ("2.0.0", "b1f22280d9ae9da93bb26031730412d952845014cd2718f92bc030b78cddcb58"),
@@ -35,16 +37,20 @@ class Wheels:
         with zipfile.ZipFile(self._checked[package]) as archive:
             return io.BytesIO(archive.read(member))
 
+    def _matching(self, pattern: str) -> list[Path]:
+        """Some wheels have capitals in their names."""
+        return [path for path in self._folder.glob("*") if fnmatch(path.name.lower(), pattern)]
+
     def _fetch(self, package: str) -> Path:
         version, pinned = PINS[package]
         pattern = f"{package}-{version}-*.whl"
-        if not any(self._folder.glob(pattern)):
+        if not self._matching(pattern):
             # Wheels only: pip would run the setup code of a source archive.
             options = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python"]
             command = [sys.executable, "-m", "pip", "download", *options, f"--dest={self._folder}"]
             if subprocess.run([*command, f"{package}=={version}"]).returncode:
                 raise SystemExit(f"pip could not fetch {pattern}. Put it in {self._folder}.")
-        path = min(self._folder.glob(pattern))
+        path = min(self._matching(pattern))
         with path.open("rb") as file:
             found = hashlib.file_digest(file, "sha256").hexdigest()
         if found != pinned:

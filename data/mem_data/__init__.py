@@ -8,6 +8,8 @@ FIRST_VERSIONS = {
     "grid30": 0,
     "feeder": 0,
     "campus": 0,
+    "workplace": 1,
+    "homes": 1,
 }
 """Each shipped scenario, and the `version` that its file gives. It exists in all later ones too."""
 
