@@ -1,5 +1,6 @@
 """The shipped series against the calendar, the sun, known market events and data/SOURCES.md."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -16,7 +17,10 @@ CALENDARS = {
     "feeder": ("2021-01-01T00:00Z", 365, 30),
     "campus": ("2023-01-01T08:00Z", 365, 60),
     "grid30": ("2021-01-01T00:00Z", 365, 60),
+    "homes": ("2016-08-01T07:00Z", 365, 60),
+    "workplace": ("2019-04-01T07:00Z", 338 + 1 / 24, 15),
 }
+HOME = r"(?:(?<=load)|(?<=pv))_\d+"
 SUNLIT = [
     ("community", "2023", 50.78, 6.08),
     ("community", "2024", 51.30, 6.77),
@@ -48,9 +52,9 @@ def test_the_files_fit_in_five_megabytes():
 
 
 @pytest.mark.parametrize("name", CALENDARS)
-def test_whole_years_without_gaps(name):
+def test_regular_steps_without_gaps(name):
     start, days, minutes = CALENDARS[name]
-    expected = pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min")
+    expected = pd.date_range(start, periods=round(days * 1440 / minutes), freq=f"{minutes}min")
     assert read(name).index.equals(expected)
     assert np.isfinite(read(name).to_numpy()).all()
 
@@ -64,7 +68,9 @@ def test_gzip_headers_hold_no_name_or_date(name):
 def test_every_column_is_documented(name):
     text = (DATA / "SOURCES.md").read_text(encoding="utf-8")
     section = text.split(f"### {name}\n")[1].split("\n#")[0]
-    assert [column for column in read(name) if f"`{column}`" not in section] == []
+    assert [
+        column for column in read(name) if f"`{re.sub(HOME, '_N', column)}`" not in section
+    ] == []
 
 
 @pytest.mark.parametrize("name", CALENDARS)
@@ -83,6 +89,14 @@ def test_sunshine_centres_on_solar_noon_and_is_absent_at_night(name, year, latit
     assert abs(np.average(minutes, weights=table["irradiance"])) < 10
     assert (table[elevation < -8].filter(regex="irradiance|pv|solar") == 0).all(axis=None)
     assert (table["irradiance"][elevation > 15] > 0).mean() > 0.99
+
+
+@pytest.mark.parametrize("months", [(12, 1), (6, 7)])
+def test_the_best_homes_pv_centres_on_solar_noon_in_winter_and_summer(months):
+    """Home 1 has the highest yield, and so faces about south. A wrong clock moves it by an hour."""
+    table = read("homes")
+    minutes, _ = sun(table.index, 34.1, -117.4)
+    assert abs(np.average(minutes, weights=table["pv_1"] * table.index.month.isin(months))) < 15
 
 
 def test_dutch_prices_show_known_events():
@@ -128,6 +142,7 @@ def test_the_reserve_price_holds_for_a_market_day_and_says_nothing_of_spot_price
         ("feeder", "price", "Europe/Copenhagen"),
         ("campus", "price", "America/Los_Angeles"),
         ("campus", "office_power", "America/Los_Angeles"),
+        ("workplace", "office", "America/Los_Angeles"),
         ("grid30", "power", "Europe/Berlin"),
     ],
 )
