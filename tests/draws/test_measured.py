@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mem_bench import evaluate
+from mem_bench import evaluate, plan
 from mem_bench.execution.episode import run_episode
 from mem_data import scenario_files
 from mem_env import InputError, MicrogridEnv, load_scenario
@@ -84,3 +84,16 @@ def test_results_on_drawn_homes_verify(tmp_path, cli):
     changes = {"episodes.length": "1d"}
     evaluate("idle", "homes", 2, overrides=changes, out=tmp_path)
     assert cli("verify", str(tmp_path))[0] == 0
+
+
+def test_a_copy_takes_its_drawn_files_along_and_a_plan_needs_one_site(tmp_path, cli):
+    text = (
+        scenario_files()["homes"].read_text("utf-8").replace("../series/", f"{SERIES.as_posix()}/")
+    )
+    rows = [(SERIES / "homes.csv.gz").as_posix()]
+    (tmp_path / "own.toml").write_text(f"{text}[draws.a]\nsets = 'series.pv.file'\nvalues = {rows}")
+    assert cli("new", tmp_path / "copy", "--from", tmp_path / "own.toml")[0] == 0
+    copy = load_scenario(tmp_path / "copy/site.toml")
+    assert copy.drawn["series.pv.file"] == "data/homes.csv"
+    with pytest.raises(InputError, match=r"draws\.home: this is for one site"):
+        plan("homes", now="2017-03-01T00:00Z")

@@ -11,6 +11,7 @@ import pandas as pd
 from mem_env import InputError, InputWarning, Scenario
 from mem_env.core.fields import find_signals
 from mem_env.scenario.data_checks import open_named
+from mem_env.scenario.draw_table import ROW_KEYS, Combination
 from mem_env.scenario.loading import Tables, read_tables
 from mem_env.scenario.problems import refuse
 from mem_env.scenario.schema import SPLITS
@@ -23,6 +24,11 @@ Time: TypeAlias = str | datetime
 
 def over(tables: Tables, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
     """With one episode, from `start` to `end`."""
+    for name, draw in tables.file.draws.items():
+        rows = [row for each in ROW_KEYS for row in draw.rows(each)]
+        if len({Combination(row, {}).identity for row in rows}) > 1:
+            cause = f"this is for one site. Fix {', '.join(draw.key_list)} by overrides, or --set"
+            raise refuse(tables.source, [(f"draws.{name}", cause)])
     span = [start.to_pydatetime(), end.to_pydatetime()]
     episodes = dict.fromkeys(SPLITS) | {"test": span, "length": (end - start).to_pytimedelta()}
     return read_tables(tables, overrides={"episodes": episodes})

@@ -21,6 +21,7 @@ from mem_bench.report.key_reference import (
     meaning,
 )
 from mem_env import InputError, Scenario
+from mem_env.scenario.draw_table import ROW_KEYS
 from mem_env.scenario.problems import type_tag
 from mem_env.scenario.schema import ScenarioFile
 from mem_env.timeseries.formats.archives import find_files
@@ -95,14 +96,27 @@ def _naming_files(value: Any) -> Iterator[Any]:
             yield from _naming_files(inner)
 
 
+def _drawn_files(tables: Any) -> Iterator[tuple[Any, int]]:
+    """The list and the index of each drawn value of a key `file`."""
+    for draw in tables.get("draws", {}).values():
+        keys = draw.get("sets", [])
+        for rows in (draw.get(name, []) for name in ROW_KEYS):
+            for number, row in enumerate(rows):
+                if isinstance(keys, str):
+                    yield from [(rows, number)] * keys.endswith(".file")
+                else:
+                    yield from ((row, n) for n, key in enumerate(keys) if key.endswith(".file"))
+
+
 def _point_at_copies(document: Any, origin: Path) -> dict[str, Path]:
     """The original of each copy. A pattern becomes the list of the files that it matches."""
     names: dict[Path, str] = {}
     for tables in [document, *document.get("variants", {}).values()]:
-        for entry in _naming_files([tables.get("series"), tables.get("devices")]):
-            is_list = isinstance(entry["file"], list)
+        entries = _naming_files([tables.get(name) for name in ("series", "devices", "draws")])
+        for entry, key in [*((each, "file") for each in entries), *_drawn_files(tables)]:
+            is_list = isinstance(entry[key], list)
             paths: list[Path] = []
-            for written in entry["file"] if is_list else [entry["file"]]:
+            for written in entry[key] if is_list else [entry[key]]:
                 path = (origin / written.replace("\\", "/")).resolve()
                 paths += [path] if path.is_dir() else find_files(path)
             for path in paths:
@@ -113,7 +127,7 @@ def _point_at_copies(document: Any, origin: Path) -> dict[str, Path]:
                     name = f"{len(names)}-{name}"
                 names.setdefault(path, f"data/{name}")
             copied = [names[path] for path in paths]
-            entry["file"] = copied if is_list or len(copied) > 1 else copied[0]
+            entry[key] = copied if is_list or len(copied) > 1 else copied[0]
     return {
         (name / file.relative_to(path)).as_posix(): file
         for path, name in names.items()
