@@ -24,7 +24,7 @@ _BILL = "Bill (USD/day)"
 _SAVED = "Bill saved (%)"
 _PEAK = "Peak load cut (%)"
 _LOST = "Satisfaction lost (%)"
-_NOT_FOR_FOLLOWING = "chp_1 chp_2 chp_3 chp_4 absorption_chiller battery heat_store cold_store"
+NOT_FOR_FOLLOWING = "chp_1 chp_2 chp_3 chp_4 absorption_chiller battery heat_store cold_store"
 
 # The paper's Table 7, in k$ a day.
 _PAPER_BILL = {_FOLLOWING: 5.7, _NO_DR: 5.4, _DAY_AHEAD: 5.3, _ADAPTIVE: 5.2, _ORACLE: 5.1}
@@ -66,7 +66,7 @@ def _without_response(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _bill(runs: Runs) -> float:
+def bill(runs: Runs) -> float:
     return runs.daily_cost - runs.daily("cost.lost_utility")
 
 
@@ -79,7 +79,7 @@ def _satisfaction_lost(runs: Runs) -> float:
     return percent(runs.daily("cost.lost_utility"), float(whole) * runs.scenario.step_h)
 
 
-def _peak_cut(runs: Runs, *kinds: type[Demand | FlexibleDemand]) -> float:
+def peak_cut(runs: Runs, *kinds: type[Demand | FlexibleDemand]) -> float:
     """The share of these kinds of electric load that is not served during events."""
     scenario = runs.scenario
     events = runs.ledger[runs.ledger["series.demand_response_event"] > 0]
@@ -93,7 +93,7 @@ def _peak_cut(runs: Runs, *kinds: type[Demand | FlexibleDemand]) -> float:
 
 def _strategies(trials: Trials, scenario: Scenario, forecaster: str) -> Section:
     rigid = _without_response(scenario)
-    stripped = rigid | {f"devices.{name}.count": 0 for name in _NOT_FOR_FOLLOWING.split()}
+    stripped = rigid | {f"devices.{name}.count": 0 for name in NOT_FOR_FOLLOWING.split()}
     learned = f"@forecaster={forecaster}@forecast_series=price+pv"
     cases = {
         _FOLLOWING: ("oracle", stripped),
@@ -105,19 +105,19 @@ def _strategies(trials: Trials, scenario: Scenario, forecaster: str) -> Section:
     runs = {name: trials.play(name, *case) for name, case in cases.items()}
     rows = {
         name: {
-            _BILL: _bill(each),
-            _SAVED: -change(_bill(each), _bill(runs[_FOLLOWING])),
+            _BILL: bill(each),
+            _SAVED: -change(bill(each), bill(runs[_FOLLOWING])),
             "With lost utility (USD/day)": each.daily_cost,
             "Gap (%)": each.gap,
             _LOST: _satisfaction_lost(each),
-            _PEAK: _peak_cut(each, Demand, CurtailableDemand, ShiftableDemand),
-            "Shiftable cut (%)": _peak_cut(each, ShiftableDemand),
-            "Curtailable cut (%)": _peak_cut(each, CurtailableDemand),
+            _PEAK: peak_cut(each, Demand, CurtailableDemand, ShiftableDemand),
+            "Shiftable cut (%)": peak_cut(each, ShiftableDemand),
+            "Curtailable cut (%)": peak_cut(each, CurtailableDemand),
         }
         for name, each in runs.items()
     }
     table = table_of("Strategy", rows)
-    paper = {name: -change(bill, _PAPER_BILL[_FOLLOWING]) for name, bill in _PAPER_BILL.items()}
+    paper = {name: -change(k, _PAPER_BILL[_FOLLOWING]) for name, k in _PAPER_BILL.items()}
     saved = pd.DataFrame({"Ours": table[_SAVED], "Paper": pd.Series(paper)}).drop(_FOLLOWING)
     return Section(
         "strategies",
@@ -151,9 +151,9 @@ def _satisfaction(trials: Trials, scenario: Scenario, factors: Sequence[float]) 
         }
         runs = trials.play(f"λ × {factor:g}", "oracle", weights)
         rows[f"× {factor:g}"] = {
-            _BILL: _bill(runs),
+            _BILL: bill(runs),
             _LOST: _satisfaction_lost(runs),
-            _PEAK: _peak_cut(runs, Demand, CurtailableDemand, ShiftableDemand),
+            _PEAK: peak_cut(runs, Demand, CurtailableDemand, ShiftableDemand),
             "Gap (%)": runs.gap,
         }
     table = table_of("λ", rows)

@@ -35,9 +35,9 @@ def _mismatch(runs: Runs) -> float:
     return percent(*runs.later_days[["market.imbalance_kw", "market.nominated_kw"]].abs().sum())
 
 
-def _row(runs: Runs) -> dict[str, float]:
+def wasted_heat(runs: Runs) -> float:
+    """In percent of the heat made."""
     scenario = runs.scenario
-    ledger = runs.ledger
     heat_nodes = [name for name, node in scenario.nodes.items() if node.carrier == "heat"]
     made = [
         f"flow.{name}.{node}"
@@ -46,13 +46,18 @@ def _row(runs: Runs) -> dict[str, float]:
         if node in unit.output_kw and not unit.is_link
     ]
     wasted = runs.daily(*(f"nodes.{node}.waste_kw" for node in heat_nodes))
+    return percent(wasted, runs.daily(*made))
+
+
+def _row(runs: Runs) -> dict[str, float]:
+    ledger = runs.ledger
     curtailed = {
         name: 100 - percent(*ledger[[f"{name}.output_kw", f"{name}.available_kw"]].sum())
         for name in ("wind", "pv")
     }
     return {
         _COST: runs.daily_cost,
-        _HEAT: percent(wasted, runs.daily(*made)),
+        _HEAT: wasted_heat(runs),
         _WIND: curtailed["wind"],
         "Curtailed PV (%)": curtailed["pv"],
         _MISMATCH: _mismatch(runs),

@@ -33,6 +33,8 @@ class Study:
     episodes: str
     sections: list[Section]
     notes: list[str]
+    inputs: list[str] = field(default_factory=list)
+    """Of a paper case: each with where it comes from."""
 
     def __getitem__(self, key: str) -> pd.DataFrame:
         return {section.key: section.table for section in self.sections}[key]

@@ -31,7 +31,7 @@ _CHANGES = {
 
 
 @dataclass
-class _HeatFirstDay(DayAheadMPC, HeatFirst):
+class HeatFirstDay(DayAheadMPC, HeatFirst):
     """Each operator solves the whole day once, as the oracle does for both together."""
 
 
@@ -56,7 +56,7 @@ def run(quick: bool, log: Log) -> Study:
     trials = Trials("grid30", episodes, f"{hours}h", log, _CHANGES)
     gap = 1e-3
     oracle = f"oracle@gap={gap}"
-    decoupled = _HeatFirstDay(
+    decoupled = HeatFirstDay(
         horizon_h=hours, safety_margin=0, exact=True, gap=gap, time_limit_s=600
     )
     no_stores = {"devices.store_1.count": 0, "devices.store_2.count": 0}

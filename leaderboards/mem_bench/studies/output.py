@@ -1,5 +1,6 @@
 """A study as CSV files, Markdown and one HTML page that needs no network."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,9 @@ from mem_bench.report.tables import number
 from mem_bench.report.templates import render_page
 from mem_bench.results.records import write_atomically
 from mem_bench.studies.findings import Study
+from mem_controllers.registry import BASELINES
+
+_USED = ("heuristic", "day-ahead", "mpc", "stochastic-mpc", "heat-first", "oracle")
 
 
 def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
@@ -15,7 +19,7 @@ def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
     return [str(table.index.name), *table.columns], rows
 
 
-def _markdown_table(table: pd.DataFrame) -> str:
+def markdown_table(table: pd.DataFrame) -> str:
     headings, rows = cells(table)
     lines = [f"| {' | '.join(row)} |" for row in [headings, *rows]]
     lines.insert(1, "|:--|" + "--:|" * len(table.columns))
@@ -24,9 +28,11 @@ def _markdown_table(table: pd.DataFrame) -> str:
 
 def _markdown(study: Study) -> str:
     parts = [f"# Study: {study.name}", f"Paper: {study.paper}", study.episodes, *study.notes]
-    parts.append(_markdown_table(study.comparison))
+    parts.append(markdown_table(study.comparison))
+    if study.inputs:
+        parts += ["## Inputs", "\n".join(f"- {line}" for line in study.inputs)]
     for section in study.sections:
-        parts += [f"## {section.title}", section.method, _markdown_table(section.table)]
+        parts += [f"## {section.title}", section.method, markdown_table(section.table)]
     return "\n\n".join(parts) + "\n"
 
 
@@ -46,3 +52,9 @@ def write_study(study: Study, folder: Path) -> None:
         write_atomically(folder / f"{name}.csv", table.to_csv(lineterminator="\n"))
     write_atomically(folder / f"{study.name}.md", _markdown(study))
     write_atomically(folder / f"{study.name}.html", _page(study))
+    about = {
+        "episodes": study.episodes,
+        "notes": study.notes,
+        "baselines": {name: BASELINES[name].version for name in _USED},
+    }
+    write_atomically(folder / f"{study.name}.json", json.dumps(about, indent=2) + "\n")

@@ -46,6 +46,19 @@ def bars(title: str, table: pd.DataFrame) -> Plot:
     return _plot(title, _traces(table, type="bar"), None, None)
 
 
+def labelled_bars(title: str, values: pd.Series) -> Plot:
+    """Lying bars, which leave room for long labels. The paper's is grey."""
+    ours = in_turn([title])[title]
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": _values(values),
+        "y": _values(values.index),
+        "marker": {"color": [GREY if name == "Paper" else ours for name in values.index]},
+    }
+    return _plot(title, [trace], None, None, yaxis=_AXIS | {"autorange": "reversed"})
+
+
 def lines(title: str, table: pd.DataFrame, limits: Sequence[float] = ()) -> Plot:
     mode = "lines+markers" if len(table) < 20 else "lines"
     dashed = {"color": ALARM, "width": 1, "dash": "dash"}

@@ -78,7 +78,7 @@ class Trials:
     length: str
     log: Log
     overrides: Mapping[str, Any] = field(default_factory=dict)
-    _notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def recipe(
         self, overrides: Mapping[str, Any] | None = None, variant: str | None = None
@@ -101,9 +101,9 @@ class Trials:
         outcomes = [run_episode(site, controller, number) for number in range(self.episodes)]
         runs = Runs(site.scenario, outcomes)
         if fallbacks := sum(outcome.fallbacks for outcome in outcomes):
-            self._notes.append(f"{label}: {fallbacks} solves failed, and the controller fell back.")
+            self.notes.append(f"{label}: {fallbacks} solves failed, and the controller fell back.")
         if (share := percent(runs.daily("cost.unserved"), runs.daily_cost)) > 1:
-            self._notes.append(f"{label}: unserved energy makes up {share:.1f}% of the cost.")
+            self.notes.append(f"{label}: unserved energy makes up {share:.1f}% of the cost.")
         return runs
 
     def study(self, paper: str, sections: list[Section]) -> Study:
@@ -113,4 +113,4 @@ class Trials:
             f"{each.start + offset:%Y-%m-%d}" for each in case.episodes[: self.episodes]
         )
         episodes = f"Test episodes of {self.length}, starting on {', '.join(starts)}."
-        return Study(self.scenario, paper, episodes, sections, self._notes)
+        return Study(self.scenario, paper, episodes, sections, self.notes)
