@@ -39,6 +39,7 @@ def run_paper_case(
 
 
 def _marked(study: Study, quick: bool) -> Study:
+    study.is_quick = quick
     if quick:
         study.notes.insert(0, "Quick mode: it shows that the study runs. Do not quote its figures.")
     return study

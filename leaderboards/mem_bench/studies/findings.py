@@ -35,6 +35,7 @@ class Study:
     notes: list[str]
     inputs: list[str] = field(default_factory=list)
     """Of a paper case: each with where it comes from."""
+    is_quick: bool = False
 
     def __getitem__(self, key: str) -> pd.DataFrame:
         return {section.key: section.table for section in self.sections}[key]

@@ -54,6 +54,7 @@ def write_study(study: Study, folder: Path) -> None:
     write_atomically(folder / f"{study.name}.html", _page(study))
     about = {
         "episodes": study.episodes,
+        "quick": study.is_quick,
         "notes": study.notes,
         "baselines": {name: BASELINES[name].version for name in _USED},
     }

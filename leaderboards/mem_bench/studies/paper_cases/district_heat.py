@@ -11,7 +11,7 @@ METHOD = (
 
 
 def _costs(runs: Runs) -> list[float]:
-    return [each.totals["fuel"] + each.totals["stored_energy"] for each in runs.outcomes]
+    return [each.totals["cost.fuel"] + each.totals["cost.stored_energy"] for each in runs.outcomes]
 
 
 def measure(setting: Setting) -> dict[str, float]:
