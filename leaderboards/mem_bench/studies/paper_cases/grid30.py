@@ -29,6 +29,7 @@ def measure(setting: Setting) -> dict[str, float]:
     controllers = {"No storage": oracle, "No line limits": oracle, "Decoupled": decoupled}
     if setting.is_main:
         controllers["Decoupled, CHP-2d heats"] = decoupled
+        controllers["Decoupled, CHP-2d off"] = decoupled
     runs = {name: setting.play(name, each) for name, each in controllers.items()}
     boilers = [f"boiler_{number}.output_kw" for number in range(1, 5)]
     chp_heat = base.daily("flow.chp_1d.plant_2", "flow.chp_2d.plant_1")

@@ -13,7 +13,7 @@ A set of changes holds scenario keys, in which `*` matches the keys that exist, 
 
 - `remove`: a list of keys.
 - `scale`: a factor for each key.
-- `daily`: for a series, 24 hourly factors that repeat. An empty list restores the shipped series.
+- `daily`: for a series, 24 hourly values in its unit, or an empty list for the shipped ones.
 - `degree_days`: a new series of kW, from the daily mean of an `outdoor` series under `base_c`.
 """
 
@@ -107,7 +107,8 @@ class PaperCase:
                 series = key.removesuffix(".column")
                 done.pop(series, None)
                 if values:
-                    put(series, {"data": self._repeated(values), "unit": "1"})
+                    unit = self._shipped.get(f"{series}.unit", "1")
+                    put(series, {"data": self._repeated(values), "unit": unit})
         for name, settings in changes.get("degree_days", {}).items():
             put(f"series.{name}", {"data": self._degree_days(**settings), "unit": "kW"})
 
