@@ -12,7 +12,7 @@ RESOLVE := pyproject.toml --extra test --excludes .ci/installed-by-pip.txt --no-
 VENVS ?= .venv-versions
 TESTS ?= --numprocesses $(CORES) --dist loadfile
 
-.PHONY: demo test test-versions test-lowest test-newest lock lint verify leaderboard
+.PHONY: demo test test-versions test-lowest test-newest lock lint verify leaderboard studies
 
 .venv/installed: pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
@@ -73,3 +73,8 @@ leaderboard: .venv/installed
 	$(RUN) --scenario $(SCENARIOS) --controllers $(BASELINES)
 	$(RUN) --scenario community --controllers sac
 	$(BIN)/mem-bench report leaderboards/results --markdown leaderboards/README.md --markdown README.md
+
+studies: .venv/installed
+	for name in district-heat grid30 feeder campus community; do \
+		$(BIN)/mem-bench study $$name --out leaderboards/studies || exit 1; done
+	$(BIN)/mem-bench study --out leaderboards/studies --markdown docs/studies.md

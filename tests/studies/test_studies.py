@@ -1,4 +1,4 @@
-"""Each study's quick mode, against what must hold whatever the data."""
+"""Each all-year study's quick mode, against what must hold whatever the data."""
 
 import math
 import shutil
@@ -19,6 +19,17 @@ def heat_study(tmp_path_factory):
     with pytest.raises(SystemExit, match="0"):
         main(["study", "district-heat", "--quick", "--out", str(folder)])
     return folder
+
+
+def test_the_rule_burns_oil_that_mpc_avoids_on_the_papers_cold_days(heat_study):
+    table = pd.read_csv(heat_study / "district-heat-paper-experiments.csv", index_col=0)
+    paper, damped = (row for _, row in table.iterrows())
+    extra = "The rule's cost above MPC (%)"
+    assert paper[extra] > damped[extra] >= 0
+    assert paper["Rule's oil (MWh/day)"] > paper["MPC's oil (MWh/day)"]
+    # Two days of 24 MW, less the tank's 12 MWh, at between peat's and wood's price.
+    assert 17 * (48 * 23.5 - 12) < paper["MPC's cost (EUR)"] < 22 * 48 * 24.5
+    assert "- Ours. " in (heat_study / "district-heat-paper.md").read_text("utf-8")
 
 
 def test_district_heat_and_its_files(heat_study):

@@ -214,7 +214,7 @@ def _storage(trials: Trials, sizes_mwh: Sequence[int]) -> Section:
 
 
 def run(quick: bool, log: Log) -> Study:
-    forecasters = ("naive", "median", "ridge") if quick else tuple(FORECASTERS)
+    forecasters = ("naive", "ridge") if quick else tuple(FORECASTERS)
     # A missing extra is reported now, and not after minutes of solving.
     for name in forecasters:
         make_forecaster(name)
@@ -223,7 +223,7 @@ def run(quick: bool, log: Log) -> Study:
     exact = trials.play("Exact forecasts", "day-ahead", EXACT)
     sections = [
         _strategies(trials, scenario, "ridge" if quick else "constrained"),
-        _satisfaction(trials, scenario, (0.1, 1, 3) if quick else (0.03, 0.1, 0.2, 0.5, 1, 2, 5)),
+        _satisfaction(trials, scenario, (0.1, 3) if quick else (0.03, 0.1, 0.2, 0.5, 1, 2, 5)),
         *(forecaster_section(trials, each, forecasters, exact) for each in (_PRICE, _SUN)),
         _storage(trials, (4,) if quick else (1, 2, 4)),
     ]

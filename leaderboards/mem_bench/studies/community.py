@@ -185,7 +185,7 @@ def run(quick: bool, log: Log) -> Study:
     if quick:
         trials = Trials("community", 1, "2d", log, _EMPTY | {"step": "1h"})
         variants = _variants([3])
-        horizon = "@horizon_h=4"
+        horizon = "@horizon_h=4@replan_h=4"
         futures = "@n_scenarios=2"
     else:
         trials = Trials("community", 8, "2d", log, _EMPTY)

@@ -160,7 +160,7 @@ def _network_section(controller: str, runs: dict[str, Runs]) -> Section:
 def run(quick: bool, log: Log) -> Study:
     coarse = {"step": "1h", "groups.chp_homes.split": 1, "groups.pump_homes.split": 1}
     trials = Trials("feeder", 1, "2d", log, coarse) if quick else Trials("feeder", 8, "2d", log)
-    horizon = "@horizon_h=4" if quick else ""
+    horizon = "@horizon_h=4@replan_h=4" if quick else ""
     oracle, mpc = (
         {name: trials.play(f"{name}, {text}", text, changes) for name, changes in _CASES.items()}
         for text in ("oracle@node_limit=0", f"mpc{horizon}")
