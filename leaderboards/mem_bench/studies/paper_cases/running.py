@@ -42,7 +42,7 @@ def run_case(case: PaperCase, measure: Measure, method: str, log: Log) -> Study:
     """`measure` gives a row of the table, with a column for each of the case's figures."""
     trials = Trials(case.name, len(case.days), f"{case.length_h}h", log)
     ranges = {OTHER_CHOICE + label: changes for label, changes in case.ranges.items()}
-    settings = {MAIN: {}} | ranges | case.experiments
+    settings: dict[str, Changes] = {MAIN: {}, **ranges, **case.experiments}
     rows = {label: measure(Setting(case, label, each, trials)) for label, each in settings.items()}
     table = table_of("Setting", rows)
     papers = {name: figure["paper"] for name, figure in case.figures.items()}
