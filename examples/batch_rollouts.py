@@ -1,14 +1,14 @@
-"""Play 64 weeks at once under the heuristic and under a shipped policy, on the same weather."""
+"""Play 64 weeks at once under the heuristic and under a simpler rule, on the same weather."""
 
 import gymnasium as gym
 import numpy as np
 
-import mem_env
+import mem_env  # noqa: F401
 from mem_controllers import make_controller
 
-envs = gym.make_vec(mem_env.ENV_IDS["district-heat"], num_envs=64)
+envs = gym.make_vec("mem_env/DistrictHeat-v1", num_envs=64)
 
-for name in ("heuristic", "ppo"):
+for name in ("heuristic", "heuristic@rule=three-step"):
     controller = make_controller(name)
     costs = np.zeros(envs.num_envs)
     controller.reset(envs.scenario)

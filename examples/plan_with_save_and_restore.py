@@ -7,10 +7,10 @@ to be scored plans on forecasts instead, with `view.simulate(steps)`.
 import gymnasium as gym
 import numpy as np
 
-import mem_env
+import mem_env  # noqa: F401
 from mem_controllers import make_controller
 
-env = gym.make(mem_env.ENV_IDS["campus"], split="validation").unwrapped
+env = gym.make("mem_env/Campus-v1", split="validation").unwrapped
 env.reset(options={"episode": 0})
 heuristic = make_controller("heuristic")
 heuristic.reset(env.scenario)

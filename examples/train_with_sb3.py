@@ -6,14 +6,13 @@ import gymnasium as gym
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-import mem_env
 from mem_controllers import make_controller
 from mem_env.sb3 import BatchVecEnv
 from mem_env.wrappers import ResidualActionBatch
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
 
-envs = gym.make_vec(mem_env.ENV_IDS["district-heat"], num_envs=128, split="train")
+envs = gym.make_vec("mem_env/DistrictHeat-v1", num_envs=128, split="train")
 envs = ResidualActionBatch(envs, make_controller("heuristic"), scale=0.3)
 envs = VecNormalize(VecMonitor(BatchVecEnv(envs)))
 
@@ -22,4 +21,5 @@ model.learn(steps)
 model.save("model.zip")
 envs.save("vecnormalize.pkl")
 
-print("mem-bench run --scenario district-heat --controllers model.zip@corrects=heuristic@scale=0.3")
+controller = "model.zip@corrects=heuristic@scale=0.3"
+print(f"mem-bench run --scenario district-heat-v1 --controllers {controller}")

@@ -1,13 +1,13 @@
 """A controller of your own: the heuristic, with another rule for the battery.
 
 Score it from this folder:
-    mem-bench run --scenario campus --controllers write_a_controller:CheapHours
+    mem-bench run --scenario campus-v1 --controllers write_a_controller:CheapHours
 """
 
 import gymnasium as gym
 import numpy as np
 
-import mem_env
+import mem_env  # noqa: F401
 from mem_controllers import make_controller
 
 
@@ -33,7 +33,7 @@ class CheapHours:
 
 
 if __name__ == "__main__":
-    env = gym.make(mem_env.ENV_IDS["campus"], split="validation").unwrapped
+    env = gym.make("mem_env/Campus-v1", split="validation").unwrapped
     env.reset(options={"episode": 0})
     controller = CheapHours()
     cost = 0.0

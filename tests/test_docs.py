@@ -12,7 +12,7 @@ import pytest
 from typer.main import get_command
 
 from mem_bench import cli
-from mem_env import ENV_IDS
+from mem_env import env_ids
 
 ROOT = Path(__file__).parent.parent
 PAGES = [
@@ -70,12 +70,14 @@ def test_every_command_shown_exists_with_its_options():
         assert {word for word in words if word.startswith("--")} <= options | {"--help"}, words
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS.values())
+@pytest.mark.parametrize("env_id", env_ids(1).values())
 def test_the_table_of_environments_is_right(env_id):
     page, env = (ROOT / "docs/environments.md").read_text("utf-8"), gym.make(env_id).unwrapped
     row = next(line for line in page.splitlines() if line.startswith(f"| `{env_id}`"))
-    sizes = f"| {len(env.actions)} | {len(env.observations)} | {env.reward_scale:,.0f} "
-    assert f"| {env.scenario.episodes.length.days} d {sizes}{env.scenario.currency} |" in row
+    sizes = f"| {len(env.actions)} | {len(env.observations)} | {env.reward_scale:,g} "
+    days = env.scenario.episodes.length.days
+    length = "a month" if days == 31 else f"{days} d"
+    assert f"| {length} {sizes}{env.scenario.currency} |" in row
 
 
 def exported_names():

@@ -110,8 +110,8 @@ def _storage_warnings(store: Storage) -> Iterator[Problem]:
     if not store.value_per_kwh:
         yield (
             "value_per_kwh",
-            "is 0, so a controller gains by ending each episode empty. Give about what a stored "
-            "kWh costs to replace",
+            "is 0, so plans end with it empty, and whatever it starts with is free. Give about "
+            "what a stored kWh costs to replace",
         )
     if store.thermal is None and store.capacity_kwh.most and store.max_discharge_kw.most:
         hours = store.capacity_kwh.most / store.max_discharge_kw.most

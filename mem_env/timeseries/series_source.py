@@ -55,7 +55,7 @@ class SeriesSource(ReadSettings):
     align_weekdays: bool | None = Field(
         default=None,
         description="Whether a typical year's days are moved by up to three, so that they keep "
-        "their weekdays. Needed where it has a weekly pattern.",
+        "their weekdays. Left out: the scenario's own key decides, if it has a weekly pattern.",
     )
     first_weekday: Weekday | None = Field(
         default=None,

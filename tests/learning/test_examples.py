@@ -32,7 +32,7 @@ def test_the_printed_controller_acts_like_the_trained_model(run):
     torch.set_num_threads(1)
     variables, printed = run("train_with_sb3", "1")
     controller, heuristic = make_controller(printed.split()[-1]), make_controller("heuristic")
-    env = gym.make("mem_env/DistrictHeat-v0").unwrapped
+    env = gym.make("mem_env/DistrictHeat-v1").unwrapped
     observation, _ = env.reset(seed=0)
     controller.reset(env.scenario)
     proposal = heuristic.act(env.view())
@@ -53,6 +53,5 @@ def test_planning_improves_on_the_heuristic(run):
 
 
 def test_batch_rollouts_compare_two_controllers(run):
-    heuristic, ppo = numbers(run("batch_rollouts")[1])
-    assert ppo == pytest.approx(heuristic, rel=0.2)
-    assert ppo != heuristic
+    heuristic, simpler = numbers(run("batch_rollouts")[1])
+    assert heuristic < simpler < 1.5 * heuristic
