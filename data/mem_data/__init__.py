@@ -18,3 +18,8 @@ def scenario_files() -> dict[str, Path]:
     """The TOML file of each shipped scenario, by name."""
     folder = Path(__file__).parent / "scenarios"
     return {name: folder / f"{name}.toml" for name in sorted(FIRST_VERSIONS)}
+
+
+def template_files() -> dict[str, Path]:
+    """The TOML file of each site that `mem-bench new` offers to start from, by name."""
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("templates/*.toml"))}

@@ -52,7 +52,7 @@ def unit_of(entry: str, site: Site) -> str:
     if kind == "flow":
         return "kW"
     term = scenario.primitives.get(owner)
-    usual = term.unit if isinstance(term, CostTerm) else "1"
+    usual = term.unit if isinstance(term, CostTerm) and term.flow else "1"
     return next((x for end, x in _UNIT_BY_ENDING.items() if entry.endswith(end)), usual)
 
 

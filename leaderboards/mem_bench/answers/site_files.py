@@ -23,7 +23,8 @@ Time: TypeAlias = str | datetime
 
 
 def over(tables: Tables, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
-    """With one episode, from `start` to `end`."""
+    """With one episode, from `start` to `end`. What episodes would draw stays as it is now."""
+    tables = tables._replace(document={k: x for k, x in tables.document.items() if k != "draws"})
     for name, draw in tables.file.draws.items():
         rows = [row for each in ROW_KEYS for row in draw.rows(each)]
         if len({Combination(row, {}).identity for row in rows}) > 1:

@@ -20,6 +20,7 @@ COMMANDS = (
     "train",
     "record",
     "study",
+    "savings",
     "size",
     "plan",
     "fit",

@@ -6,19 +6,28 @@ from typing import Annotated
 
 import typer
 
-from mem_bench.cli.site_copy import copy_scenario
 from mem_bench.terminal import say
-from mem_env import load_scenario
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is made if need be.")],
     scenario: Annotated[
-        str, typer.Option("--from", metavar="NAME|FILE", help="A shipped scenario or a file.")
+        str,
+        typer.Option(
+            "--from",
+            metavar="NAME|FILE",
+            help="home, office or heat-plant, a shipped scenario, or a file.",
+        ),
     ] = "community-v1",
 ) -> None:
-    """Write a commented, runnable copy of a scenario with its data. Nothing is overwritten."""
-    file = copy_scenario(load_scenario(scenario), folder.expanduser())
+    """Start a site from a home, an office, a heat plant or any scenario. Nothing is overwritten."""
+    from mem_bench.answers.site_copy import new
+    from mem_data import template_files
+
+    file = new(folder, scenario)
     quoted = shlex.quote(str(file))
-    say(f"Wrote {file} and its data. Edit it, then:")
-    say(f"  mem-bench check {quoted}\n  mem-bench run --scenario {quoted}")
+    is_template = scenario in template_files()
+    say(f"Wrote {file} and its data. Edit it, then:\n  mem-bench check {quoted}")
+    say(f"  mem-bench {'savings' if is_template else 'run --scenario'} {quoted}")
+    if scenario == "community-v1":
+        say("For a single site, start with --from home, --from office or --from heat-plant.")

@@ -13,7 +13,6 @@ from mem_bench.terminal import show_solver_log
 from mem_controllers.registry import import_module
 from mem_env.errors import InputError
 
-Site = Annotated[str, typer.Argument(metavar="SITE", help="A site's file, or a shipped scenario.")]
 Variant = Annotated[
     str | None, typer.Option(metavar="A,B", help="Variants of the scenario, applied in order.")
 ]

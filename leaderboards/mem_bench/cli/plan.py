@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mem_bench.cli.options import Changes, Site, Variant, parse_changes
+from mem_bench.cli.options import Changes, Variant, parse_changes
+from mem_bench.cli.owner_options import Out, Site
 from mem_bench.terminal import say
 from mem_env import InputError
 from mem_env.timeseries.formats.decoding import decode_text
@@ -82,7 +83,7 @@ def command(
         str, typer.Option(metavar="NAME", help="Forecasts a series from its past.")
     ] = "naive",
     format: Annotated[str, typer.Option(metavar="csv|json", help="Of schedule and bids.")] = "csv",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("answers"),
+    out: Out = Path("answers"),
     variant: Variant = None,
     changes: Changes = None,
 ) -> None:

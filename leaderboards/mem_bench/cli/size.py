@@ -1,114 +1,116 @@
 """`mem-bench size`."""
 
-from typing import Annotated
+import json
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from mem_bench.cli.options import Changes, Variant, parse_changes
-from mem_bench.terminal import print_table, say
+from mem_bench.cli.owner_options import (
+    Capital,
+    End,
+    Interest,
+    Start,
+    Upkeep,
+    Years,
+    parse_numbers,
+)
+from mem_bench.terminal import say
 from mem_env import InputError
 
-# With the oracle this far above the relaxation, minimum loads may well move the best point.
-_LOOSE = 0.05
 
-
-def _numbers(option: str, pairs: list[str] | None) -> dict[str, float]:
-    numbers = {}
-    for pair in pairs or ():
-        name, _, value = pair.partition("=")
-        try:
-            numbers[name.strip()] = float(value)
-        except ValueError:
-            raise InputError(f"{option} {pair}: write it as NAME=NUMBER, like pv=100.") from None
-    return numbers
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(_setting(f"{key}.{name}", each) for name, each in value.items())
+    text = json.dumps(value, separators=(",", ":")) if isinstance(value, list) else f"{value:.9g}"
+    return f"--set {shlex.quote(f'{key}={text}')}"
 
 
 def command(
-    scenario: Annotated[
-        str, typer.Option(metavar="NAME|FILE", help="A shipped scenario or a file.")
-    ],
+    site: Annotated[
+        str | None, typer.Argument(metavar="SITE", help="A site's file, or a shipped scenario.")
+    ] = None,
+    capital: Capital = None,
     costs: Annotated[
         list[str] | None,
         typer.Option(
             "--cost",
             metavar="NAME=COST",
-            help="Size this plant, at this capital and upkeep cost per kW and year. May be "
-            "repeated. By default pv=90 and wind=180.",
+            help="As --capital, but for a year and with upkeep. Whatever has a cost is sized. "
+            "[default: pv=90 and wind=180]",
         ),
     ] = None,
     limits: Annotated[
         list[str] | None,
         typer.Option(
             "--max",
-            metavar="NAME=KW",
-            help="A plant's largest capacity. May be repeated. By default 10 times the present.",
+            metavar="NAME=SIZE",
+            help="The largest size. May be repeated. [default: 10 times the present]",
         ),
     ] = None,
-    episodes: Annotated[
-        int,
-        typer.Option(metavar="N", min=1, help="The first fixed episodes, which span the seasons."),
-    ] = 8,
-    length: Annotated[str | None, typer.Option(help="Of an episode, like 3d.")] = None,
-    split: Annotated[str, typer.Option(help="train, validation or test.")] = "test",
+    years: Years = 15,
+    interest: Interest = 0.05,
+    upkeep: Upkeep = 0.0,
+    controller: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Who plays the sizes found. [default: mpc]")
+    ] = None,
     refine: Annotated[
-        bool, typer.Option("--refine", help="Go on searching with integer on/off states. Slower.")
+        bool, typer.Option("--refine", help="Search on with that controller. Much slower.")
     ] = False,
+    start: Start = None,
+    end: End = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Use the first fixed episodes in place of dates."),
+    ] = None,
+    length: Annotated[str | None, typer.Option(help="Of those episodes, like 3d.")] = None,
+    split: Annotated[str | None, typer.Option(help="Theirs: train, validation or test.")] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="In place of SITE, for a quick look: by default eight test episodes, played by "
+            "the oracle, and no page.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where the page and the tables go. [default: answers]"),
+    ] = None,
     variant: Variant = None,
     changes: Changes = None,
 ) -> None:
-    """Find the capacities of PV, wind and other renewables with the least yearly cost."""
-    from mem_bench.execution.cases import Recipe, open_case
-    from mem_bench.report.tables import number
-    from mem_bench.studies.sizing import find_sizes
+    """Find the sizes of plants, stores, converters and connections with the least yearly cost."""
+    from mem_bench.answers.page import output_folder
+    from mem_bench.answers.sizing.size import size
 
-    per_kw = _numbers("--cost", costs)
-    limits_kw = _numbers("--max", limits)
-    case = open_case(Recipe(scenario, variant, parse_changes(changes), split, length))
-    best = find_sizes(
-        case,
-        per_kw,
-        limits_kw,
-        episodes,
+    if not (given := site or scenario) or (site and scenario):
+        raise InputError("Name one site, as in: mem-bench size site.toml --capital battery=400")
+    if scenario and not (start or end):
+        split = split or "test"
+    if out := out or (Path("answers") if site else None):
+        output_folder(out)
+    found = size(
+        given,
+        parse_numbers("--cost", costs),
+        capital=parse_numbers("--capital", capital),
+        limits=parse_numbers("--max", limits),
+        years=years,
+        interest=interest,
+        upkeep=upkeep,
+        controller=controller or ("oracle@node_limit=0" if scenario else "mpc"),
         refine=refine,
-        compare=True,
-        log=lambda stage: say(f"{case.name}: {stage}", "dim", stderr=True),
+        start=start,
+        end=end,
+        episodes=episodes,
+        length=length,
+        split=split,
+        variant=variant,
+        overrides=parse_changes(changes),
     )
-    site = case.site.scenario
-    yearly = f"{site.currency}/year"
-    days = site.episode_steps / site.steps_per_day
-    print_table(
-        f"{case.name}, from {len(best.outcomes) * days:g} days of {split} data",
-        ["Plant", "Present (kW)", "Best (kW)", f"Capital ({yearly})"],
-        [
-            [
-                name,
-                *map(number, (best.present_kw[name], kw, best.capital_costs[name])),
-            ]
-            for name, kw in best.capacities_kw.items()
-        ],
-    )
-    totals = {
-        "Present capacities, oracle": best.present_cost,
-        "Best capacities, oracle": best.cost,
-        "Best capacities, relaxation": best.relaxed_cost,
-    }
-    rows = [[name, number(cost)] for name, cost in totals.items()]
-    print_table("Capital and running costs", ["Case", yearly], rows)
-    say("")
-    for name, kw in best.capacities_kw.items():
-        if kw >= 0.999 * best.limits_kw[name]:
-            say(
-                f"{name} is at its limit, and more may pay. Raise it with --max {name}=KW.",
-                "yellow",
-            )
-    if not refine and best.cost - best.relaxed_cost > _LOOSE * abs(best.cost):
-        say(
-            "The relaxation is loose here, so the best point may lie elsewhere. Try --refine.",
-            "yellow",
-        )
-    if best.cost > best.present_cost:
-        say("With the oracle, the present capacities cost less than those found.", "yellow")
-    settings = (
-        f"--set devices.{name}.capacity_kw={kw:g}" for name, kw in best.capacities_kw.items()
-    )
-    say(f"To use them: {' '.join(settings)}")
+    found.page.print()
+    say(f"To use them: {' '.join(_setting(*each) for each in found.overrides.items())}")
+    if out:
+        say(f"Page: {found.write(out)}")

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from mem_bench.answers.sizing.choices import DEFAULT_COSTS
 from mem_bench.execution.cases import open_case
 from mem_bench.studies import plots
 from mem_bench.studies.findings import Finding, Section, change, percent, table_of
-from mem_bench.studies.sizing import DEFAULT_COSTS, find_sizes
+from mem_bench.studies.sizing import find_sizes
 from mem_bench.studies.trials import Runs, Trials
 from mem_env import load_scenario
 

@@ -58,7 +58,7 @@ def problem_for(scenario: Scenario, shape: ProblemStructure) -> Problem:
     return _problems[key]
 
 
-def _largest_size(horizon: HorizonData) -> float:
+def largest_size(horizon: HorizonData) -> float:
     """A cap on the scaling of variables, if a rating is far beyond the site's demand and sources.
 
     Scaled by a limit of 10⁸ kW, a home's whole exchange would lie within the solver's tolerance.
@@ -114,7 +114,7 @@ class Solver:
         """
         later = step - self._last.step if self._last else -1
         if not 0 <= later <= _STALE_DAYS * self.scenario.steps_per_day:
-            self.shape = replace(self.shape, largest_size=_largest_size(horizons[0]))
+            self.shape = replace(self.shape, largest_size=largest_size(horizons[0]))
             self._problem = problem_for(self.scenario, self.shape)
             self._relaxation = Relaxation(self._problem.pattern)
             self._last = None

@@ -44,7 +44,7 @@ def _on_forecasts(
 ) -> Scenario:
     """The site with what is expected in place of its series. It keeps the sizes of the errors,
     for which controllers leave room."""
-    document = dict(tables.document)
+    document = {key: value for key, value in tables.document.items() if key != "draws"}
     document["series"] = dict(document.get("series", {})) | {
         name: {"data": each.values, "unit": each.unit, "cumulative": False}
         for name, each in expected.items()

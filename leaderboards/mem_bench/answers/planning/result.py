@@ -11,7 +11,7 @@ import pandas as pd
 
 from mem_bench.answers.charts import Chart, chart, trace
 from mem_bench.answers.labels import local_times, write_table
-from mem_bench.answers.money import CASH, in_words
+from mem_bench.answers.money import CASH, STORED, in_words
 from mem_bench.answers.page import Page, Section, Table, figure, output_folder
 from mem_bench.answers.planning.commitments import NOMINATION
 from mem_bench.answers.planning.outlook import Expected
@@ -189,6 +189,11 @@ def plan_page(
         summary.append(
             f"{figure(rises, 2)} {currency} of that is for raising the billing period's peak."
         )
+    if abs(fall := costs[STORED]) > max(0.05 * abs(cash), 0.005):
+        summary.append(
+            f"That is cash only. It leaves {figure(abs(fall), 2)} {currency} worth of energy "
+            f"{'less' if fall > 0 else 'more'} in store than it began with."
+        )
     shown = {item: cost for item, cost in costs.items() if not abs(cost) < 0.005}
     rows = [[in_words(x).removesuffix(" bought"), figure(shown[x], 2)] for x in CASH if x in shown]
     total = len(rows)
@@ -197,10 +202,10 @@ def plan_page(
     sources = [[name, _origins(each, edges)] for name, each in expected.items()]
     sections = [Section("The schedule", charts=_charts(scenario, ledger, edges))]
     if bids is not None:
-        hours = 24 / len(bids)
+        net_kwh = 24 * bids[NOMINATION].mean()
         summary.append(
-            f"The bids for {_day_of(bids):%a %d %b} nominate a net import of "
-            f"{figure(hours * bids[NOMINATION].sum())} kWh."
+            f"The bids for {_day_of(bids):%a %d %b} {'sell' if net_kwh < 0 else 'buy'} "
+            f"{figure(abs(net_kwh))} kWh on balance."
         )
         text = "A nomination is the mean net import. A negative one sells."
         sections.append(Section("Bids", [text], _timetable(bids)))

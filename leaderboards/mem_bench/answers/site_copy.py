@@ -4,6 +4,7 @@ import gzip
 import shutil
 import textwrap
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from pydantic import BaseModel
 from tomlkit.items import InlineTable, Item, Table
 
 import mem_data
+from mem_bench.answers.page import output_folder
+from mem_bench.answers.progress import stage
 from mem_bench.report.key_reference import (
     SCHEMA_FILE,
     has_names,
@@ -20,15 +23,44 @@ from mem_bench.report.key_reference import (
     keys_of,
     meaning,
 )
-from mem_env import InputError, Scenario
+from mem_env import InputError, Scenario, load_scenario
+from mem_env.errors import suggest
 from mem_env.scenario.draw_table import ROW_KEYS
 from mem_env.scenario.problems import type_tag
 from mem_env.scenario.schema import ScenarioFile
+from mem_env.scenario.versions import SHIPPED, is_shipped
 from mem_env.timeseries.formats.archives import find_files
 from mem_env.timeseries.formats.decoding import decode_text
 
 SCENARIO_FILE = "site.toml"
 _WIDTH = 100
+
+
+def new(
+    folder: str | PathLike[str], template: str | PathLike[str] = "home", *, progress: bool = True
+) -> Path:
+    """Write a commented, runnable copy of a site with its data. Nothing is overwritten.
+
+    Args:
+        folder: Where it goes. It is made if need be.
+        template: "home", "office" or "heat-plant", a shipped scenario, or a scenario's file.
+        progress: Show a progress bar.
+
+    Returns:
+        The path of the new `site.toml`.
+
+    Raises:
+        InputError: There is no such template, or the folder already holds one of the files.
+    """
+    templates = mem_data.template_files()
+    source = templates.get(str(template), template)
+    if not (is_shipped(source) or Path(source).expanduser().exists()):
+        names = [*templates, *(each.name for each in SHIPPED), *map(str, Path().glob("*.toml"))]
+        cause = "is neither a template, a shipped scenario nor a file"
+        raise InputError(f"{template}: {cause}. {suggest(str(template), names)}")
+    scenario = load_scenario(source)
+    with stage("Copying", None, progress):
+        return copy_scenario(scenario, output_folder(folder))
 
 
 def copy_scenario(scenario: Scenario, folder: Path) -> Path:
@@ -39,7 +71,7 @@ def copy_scenario(scenario: Scenario, folder: Path) -> Path:
     _settle_version(document, scenario.version)
     document["name"] = folder.resolve().name or scenario.name
     copies = _point_at_copies(document, scenario.folder)
-    if source in mem_data.scenario_files().values():
+    if source in (mem_data.scenario_files() | mem_data.template_files()).values():
         copies.update(("data/SOURCES.md", path) for path in _credits())
     _comment(document, ScenarioFile, set())
     texts = {
