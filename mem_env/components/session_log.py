@@ -3,14 +3,14 @@
 import math
 import warnings
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
 from mem_env.components.weekly import days_around, in_steps, wall_in_steps
-from mem_env.core.fields import FileName, Table
+from mem_env.core.fields import FileName, Table, WrongKeyError
 from mem_env.core.series_rules import StepTimes
 from mem_env.errors import InputError, InputWarning
 from mem_env.primitives import Candidates, Sessions, SessionSource
@@ -20,6 +20,8 @@ from mem_env.timeseries.session_files import read_sessions
 
 _WEEKS_REMEMBERED = 4
 _ROWS_SHOWN = 5
+# A longer one is a wrong unit, or a date such as 1970-01-01 that stands for none.
+_LONGEST_STAY_H = 366 * 24
 # Logs round their times to minutes, and their energy to about this.
 _ROUNDING_KWH = 0.01
 
@@ -38,6 +40,10 @@ class SessionFile(Table):
     """The column with the time at which the car is plugged in."""
     departure: str | None = None
     """The column with the time at which it leaves."""
+    duration: str | None = None
+    """The column with the length of its stay, in place of `departure`."""
+    duration_unit: Literal["h", "min", "s"] | None = None
+    """That of a duration in plain numbers, where the file states none."""
     energy: str | None = None
     """The column with the energy that it asks for."""
     unit: Literal["Wh", "kWh", "MWh"] | None = None
@@ -53,7 +59,7 @@ class SessionFile(Table):
     decimal: Literal[".", ","] | None = None
     """Decimal mark, for numbers such as 1.234 that read both ways."""
     missing: tuple[float | str, ...] | None = None
-    """Further marks for a missing energy, such as `[-999]`."""
+    """Further marks for a missing time or energy, such as `["ongoing", -999]`."""
     where: Where | None = None
     """Keep only the rows with these cells, such as `{ site = "North" }`."""
     sheet: str | None = None
@@ -67,6 +73,12 @@ class SessionFile(Table):
         if isinstance(value, str):
             raise ValueError(f'must be a table. Write it like {{ file = "{value}" }}')
         return value
+
+    @model_validator(mode="after")
+    def _check_end(self) -> Self:
+        if self.departure and self.duration:
+            raise WrongKeyError("duration", "stands in place of departure. Give one of the two")
+        return self
 
 
 class LoggedSessions(SessionSource):
@@ -113,10 +125,10 @@ class LoggedSessions(SessionSource):
     def _read(self, times: StepTimes) -> tuple[pd.DataFrame, list[str]]:
         keys = dict(self.log)
         settings = ReadSettings(**{x: keys[x] for x in keys.keys() & ReadSettings.model_fields})
-        rows, notes = read_sessions(self.paths, keys, self.log.unit, settings, times.zone)
+        rows, notes = read_sessions(self.paths, keys, settings, times.zone)
         hours = (rows.departure - rows.arrival) / HOUR
         most = self.most_kw * hours
-        is_void = ~((hours >= 0) & (rows.energy >= 0))
+        is_void = ~((hours >= 0) & (hours <= _LONGEST_STAY_H) & (rows.energy >= 0))
         is_over = ~is_void & (rows.energy > most + _ROUNDING_KWH)
         faulty = rows[is_void | is_over]
         if len(faulty):
@@ -139,6 +151,8 @@ class LoggedSessions(SessionSource):
             return f"{row.place}: the session lacks its arrival, departure or energy."
         if hours < 0:
             return f"{row.place}: the session ends {-hours:.3g} h before it begins."
+        if hours > _LONGEST_STAY_H:
+            return f"{row.place}: the session lasts {hours / 24:.0f} days, which is over a year."
         if row.energy < 0:
             return f"{row.place}: the session asks for {row.energy:g} kWh, which is negative."
         return (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -10,46 +11,34 @@ import numpy as np
 import pandas as pd
 
 from mem_env.errors import InputError
-from mem_env.timeseries.numbers import holds_numbers, read_numbers
+from mem_env.timeseries.intervals import DAY
+from mem_env.timeseries.numbers import read_numbers
 from mem_env.timeseries.physical_units import parse_unit
-from mem_env.timeseries.raw_table import RawTable, matches, plain
+from mem_env.timeseries.raw_table import RawTable, matches
 from mem_env.timeseries.read_settings import ReadSettings, parse_zone
+from mem_env.timeseries.session_columns import EMPTY, SessionColumns, find_columns
 from mem_env.timeseries.stated_unit import stated_unit
 from mem_env.timeseries.table_sets import load_tables
 from mem_env.timeseries.times.dates import DateOrderError
 from mem_env.timeseries.times.daylight import offsets
+from mem_env.timeseries.times.durations import read_durations
 from mem_env.timeseries.times.selection import rows_where
-from mem_env.timeseries.times.spelling import is_dated
 from mem_env.timeseries.times.stamps import Stamps, read_stamps, with_times
 from mem_env.timeseries.times.stated_zone import listed_zone, stated_zone
 
-# For each role, patterns of plain column names: the best first.
-_NAMES = {
-    "arrival": (
-        r"arriv|(?<!dis)connect(ed|ion|time|at|$)(?!.*(end|stop|dur))|plug(ged)?in|ankunft|einge?steck",
-        r"start|begin|created|^from|^von|début|debut",
-    ),
-    "departure": (
-        r"depart(?!ment)|disconnect|unplug|plug(ged)?out|abfahrt|ausge?steck",
-        r"(?<!s)end(?!or)|stop|finish|^to$|^until|^bis|^fin",
-    ),
-    "energy": (r"deliver|charged|geladen", r"energ|énerg|consum|verbrauch|lademenge", r"wh\b"),
-}
-_NOT_MEASURED = re.compile(r"estimat|request|userinput|planned|expected")
-_NOT_ENERGY = re.compile(r"meter|zähler|cost|price|preis|kosten|fee|per|/k?wh|co2|%|solar|miles")
+_FIELDS = ["arrival", "departure", "energy"]
+_OTHER_COLUMN = "or name another column with time_column"
 # As in kWhDelivered, which is no label with a unit in brackets.
 _UNITS = {
     "kWh": r"(?i)kwh|(?<![a-z])k[ _]wh",
     "MWh": r"MWh|(?<![A-Za-z])M[ _]Wh",
     "Wh": r"(\b|_)Wh\b",
 }
-_EMPTY = r"(?i)^(|-+|n/?a|nan|nat|null|none)$"
 
 
 def read_sessions(
     files: Sequence[Path],
-    columns: Mapping[str, str | None],
-    unit: str | None,
+    keys: Mapping[str, str | None],
     settings: ReadSettings,
     site_zone: tzinfo,
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -60,8 +49,8 @@ def read_sessions(
 
     Args:
         files: Files, patterns, folders or archives.
-        columns: The names of the columns for `arrival`, `departure` and `energy`, where given.
-        unit: That of the energy, if given.
+        keys: Where given, the columns for `arrival`, `departure` or `duration`, and `energy`, the
+            `unit` of the energy, and the `duration_unit`.
         settings: How to read cells.
         site_zone: The clock of times that state none.
     """
@@ -72,62 +61,20 @@ def read_sessions(
         notes += table.notes
         table = rows_where(table, settings.where, notes) if settings.where else table
         table = _without_blank_rows(table)
-        found = {role: _columns_of(table, role, columns.get(role)) for role in _NAMES}
-        frame = pd.DataFrame(_times(table, found, settings, site_zone, notes))
-        frame["energy"] = _energy_kwh(table, found["energy"][0], unit, settings, notes)
+        found = find_columns(table, keys, notes)
+        times = _times(table, found, keys.get("duration_unit"), settings, site_zone, notes)
+        frame = pd.DataFrame(times)
+        frame["energy"] = _energy_kwh(table, found.energy, keys.get("unit"), settings, notes)
         frame["place"] = [f"{table.origin}, {table.place(row)}" for row in range(len(table))]
         # Downloads overlap. Within one file, two equal rows are two cars.
-        frames.append(frame.assign(copy=frame.groupby(list(_NAMES), dropna=False).cumcount()))
-    merged = pd.concat(frames, ignore_index=True).drop_duplicates([*_NAMES, "copy"])
+        frames.append(frame.assign(copy=frame.groupby(_FIELDS, dropna=False).cumcount()))
+    merged = pd.concat(frames, ignore_index=True).drop_duplicates([*_FIELDS, "copy"])
     return merged.drop(columns="copy"), list(dict.fromkeys(notes))
 
 
 def _without_blank_rows(table: RawTable) -> RawTable:
     blank = [matches(table.text(column), "^$") for column in range(len(table.names))]
     return table.take(np.flatnonzero(~np.all(blank, axis=0)))
-
-
-def _first_cell(table: RawTable, column: int) -> str:
-    cells = table.text(column)
-    return cells[int(matches(cells, _EMPTY).argmin())].as_py()
-
-
-def _is_time_of_day(table: RawTable, column: int) -> bool:
-    return bool(re.fullmatch(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m)?", _first_cell(table, column)))
-
-
-def _is_stamp(table: RawTable, column: int) -> bool:
-    """A date, a spreadsheet's day number or Unix time."""
-    cell = _first_cell(table, column)
-    if re.search(r"meter|zähler|wh\b", plain(table.names[column])):
-        return False
-    return is_dated(cell) or bool(re.fullmatch(r"([3-6]\d{4}|\d{9,19})([.,]\d*)?", cell))
-
-
-def _columns_of(table: RawTable, role: str, given: str | None) -> list[int]:
-    """The column, followed by that with the time of day if the two are apart."""
-    names = [plain(name) for name in table.names]
-    tiers = [[i for i, name in enumerate(names) if re.search(x, name)] for x in _NAMES[role]]
-    if role == "energy":
-        tiers = [[i for i in tier if not _NOT_ENERGY.search(names[i])] for tier in tiers]
-    fits = holds_numbers if role == "energy" else _is_stamp
-    ranked = [[i for i in tier if not _NOT_MEASURED.search(names[i])] for tier in tiers] + tiers
-    fitting = ([i for i in tier if fits(table, i)] for tier in ranked)
-    found = [table.find(given)] if given else next(filter(None, fitting), [])
-    if len(found) != 1:
-        listed = ", ".join(repr(table.names[i]) for i in (found or range(len(names)))[:30])
-        cause = "several columns may be" if found else "no column was recognised as"
-        raise InputError(
-            f'{table.origin}: {cause} the {role}. Name it with {role} = "...", from {listed}.'
-        )
-    if role == "energy" or ":" in _first_cell(table, found[0]):
-        return found
-    beside = [i for tier in tiers for i in tier] + [found[0] + 1] * (found[0] + 1 < len(names))
-    if clocks := [i for i in beside if _is_time_of_day(table, i)]:
-        return [*found, clocks[0]]
-    if is_dated(_first_cell(table, found[0])):
-        raise table.refuse(0, found[0], "has no time of day, nor has the column after it.")
-    return found
 
 
 def _stamps(table: RawTable, columns: list[int], order: str | None, notes: list[str]) -> Stamps:
@@ -139,46 +86,76 @@ def _stamps(table: RawTable, columns: list[int], order: str | None, notes: list[
     return with_times(stamps, table, columns[1], table.text(columns[1]))
 
 
-def _both_stamps(
-    table: RawTable, found: Mapping[str, list[int]], order: str | None, notes: list[str]
+def _all_stamps(
+    table: RawTable, times: list[list[int]], order: str | None, notes: list[str]
 ) -> list[Stamps]:
     """One column may show the order of day and month that the other leaves open."""
     try:
-        return [_stamps(table, found[role], order, notes) for role in ("arrival", "departure")]
+        return [_stamps(table, columns, order, notes) for columns in times]
     except DateOrderError:
         readings = []
         for each in () if order else ("dmy", "mdy"):
             with suppress(InputError):
-                readings.append(_both_stamps(table, found, each, notes))
+                readings.append(_all_stamps(table, times, each, notes))
         if len(readings) != 1:
             raise
         return readings[0]
 
 
+def _next_after(arrival: Stamps, clock: Stamps) -> Stamps:
+    """A departure without a date is the next time at which the clock shows it."""
+    midnight = arrival.midnight + DAY * (clock.seconds < arrival.seconds)
+    return replace(arrival, midnight=midnight, seconds=clock.seconds)
+
+
+def _in_utc(stamps: Stamps, zone: tzinfo, after: np.ndarray | float = -np.inf) -> np.ndarray:
+    """In the hour that the clock repeats, the first time that lies `after` counts."""
+    first, second = offsets(zone, stamps.wall)
+    offset = np.where(stamps.wall - first <= after, np.minimum(first, second), first)
+    if stamps.utc_offset is not None:
+        offset = np.where(np.isnan(stamps.utc_offset), offset, stamps.utc_offset)
+    return stamps.wall - offset
+
+
+def _is_filled(table: RawTable, columns: list[int], settings: ReadSettings) -> np.ndarray:
+    marks = "".join(f"|^{re.escape(str(mark))}$" for mark in settings.missing or ())
+    return ~np.any([matches(table.text(each), EMPTY + marks) for each in columns], axis=0)
+
+
 def _times(
     table: RawTable,
-    found: Mapping[str, list[int]],
+    found: SessionColumns,
+    duration_unit: str | None,
     settings: ReadSettings,
     site_zone: tzinfo,
     notes: list[str],
 ) -> dict[str, np.ndarray]:
-    columns = (*found["arrival"], *found["departure"])
-    is_filled = ~np.any([matches(table.text(each), _EMPTY) for each in columns], axis=0)
+    columns = [*found.arrival, *found.departure]
+    lengths = [] if found.duration is None else [found.duration]
+    is_filled = _is_filled(table, columns + lengths, settings)
     times = {role: np.full(len(table), np.nan) for role in ("arrival", "departure")}
     if not is_filled.any():
         return times
-    both = _both_stamps(table.take(np.flatnonzero(is_filled)), found, settings.date_order, notes)
-    stated = stated_zone(table, columns)
+    filled = table.take(np.flatnonzero(is_filled))
+    stamped = [each for each in (found.arrival, found.departure) if each]
+    try:
+        stamps = _all_stamps(filled, stamped, settings.date_order, notes)
+    except InputError as error:
+        # That advice is for a series, and names a key that a log does not have.
+        advice = "or list what stands for no time in missing = [...]"
+        raise InputError(str(error).replace(_OTHER_COLUMN, advice)) from None
+    stated = stated_zone(table, tuple(columns))
     zone = (stated.zone if stated else listed_zone(table)) or site_zone
     zone = parse_zone(settings.timezone) if settings.timezone else zone
-    for role, stamps in zip(times, both, strict=True):
-        first, second = offsets(zone, stamps.wall)
-        # In the hour that the clock repeats, a car cannot leave before it has come.
-        is_second = (role == "departure") & (stamps.wall - first <= times["arrival"][is_filled])
-        offset = np.where(is_second, np.minimum(first, second), first)
-        if stamps.utc_offset is not None:
-            offset = np.where(np.isnan(stamps.utc_offset), offset, stamps.utc_offset)
-        times[role][is_filled] = stamps.wall - offset
+    arrival = _in_utc(stamps[0], zone)
+    if found.duration is not None:
+        departure = arrival + read_durations(filled, found.duration, duration_unit, settings, notes)
+    elif found.departure[0] == found.arrival[0]:
+        departure = _in_utc(_next_after(*stamps), zone, arrival)
+    else:
+        departure = _in_utc(stamps[1], zone, arrival)
+    times["arrival"][is_filled] = arrival
+    times["departure"][is_filled] = departure
     return times
 
 

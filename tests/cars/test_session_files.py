@@ -38,6 +38,22 @@ LAYOUTS = {
         "Plug in,Plug out,Energy (k Wh)\n,,\n2024-01-01 01:30,2024-01-01 05:00,12.5\n  \n,,\n",
         {},
     ),
+    "total duration": (
+        "Start Date,Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh)\n"
+        "2024-01-01 01:30,3:30:00,1:15:00,12.5",
+        {},
+    ),
+    "minutes": ("Plug in,Plug-in duration [min],kWh\n2024-01-01 01:30,210,12.5", {}),
+    "seconds": ("Beginn;Dauer (s);kWh\n01.01.2024 01:30;12600;12,5", {}),
+    "hours": ("start,ConnectedTime,kWh\n2024-01-01 01:30,3.5,12.5", {"duration_unit": "h"}),
+    "words": ("Date,Time,Duration,kWh\n2024-01-01,01:30,3h 30min,12.5", {}),
+    "timedelta": ("start,x,kWh\n2024-01-01 01:30,0 days 03:30:00,12.5", {"duration": "x"}),
+    "iso": ("start,duration,kWh\n2024-01-01T02:30+01:00,PT3H30M,12.5", {}),
+    "connected": ("Start Date,Start Time,Connected Time,kWh\n2024-01-01,01:30,3:30,12.5", {}),
+    "one date": (
+        "Date,Start,End,Charging time,kWh\n2023-12-31,22:30,02:00,1:15,12.5",
+        {"timezone": "America/Sao_Paulo"},
+    ),
     "named": (
         "a,b,c,site\n2024-01-01T01:30Z,2024-01-01T05:00Z,12500,North\n"
         "2024-01-01T01:30Z,2024-01-01T05:00Z,900,South",
@@ -58,6 +74,44 @@ def test_a_layout_gives_the_same_session(tmp_path, layout):
     ledger = idle_ledger({"file": tmp_path / "log.csv"} | keys)
     assert ledger["car.total_kw"].tolist() == pytest.approx([0, 5, 7.5, 0, 0, 0])
     assert ledger["car.cars"].tolist() == [0, 1, 1, 1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "hours"),
+    [
+        ("duration", "26:00", 26),
+        ("duration", '"1 day, 3:00:00"', 27),
+        ("durationHours", "25", 25),
+        ("duration (mm:ss)", "120:00", 2),
+    ],
+)
+def test_a_duration_is_no_time_of_day(tmp_path, heading, cell, hours):
+    (tmp_path / "log.csv").write_text(f"start,{heading},kWh\n2024-01-01 00:00,{cell},5")
+    assert idle_ledger({"file": tmp_path / "log.csv"}, steps=30)["car.cars"].sum() == hours
+
+
+def test_a_duration_is_time_that_passes_also_as_the_clock_changes(tmp_path):
+    (tmp_path / "log.csv").write_text("start,duration,kWh\n2024-03-31 01:00,3:00,5")
+    start = pd.Timestamp("2024-03-31", tz="UTC").to_pydatetime()
+    ledger = idle_ledger({"file": tmp_path / "log.csv"}, start=start, timezone="Europe/Berlin")
+    assert ledger["car.cars"].tolist() == [1, 1, 1, 0, 0, 0]
+
+
+def test_a_charging_time_stands_for_the_stay_only_with_a_warning(tmp_path):
+    (tmp_path / "log.csv").write_text("start,Charging time,kWh\n2024-01-01 01:00,2:00,5")
+    with pytest.warns(InputWarning, match="taken as each car's whole stay"):
+        ledger = idle_ledger({"file": tmp_path / "log.csv"})
+    assert ledger["car.cars"].tolist() == [0, 1, 1, 0, 0, 0]
+
+
+def test_a_session_that_has_not_ended_can_be_left_out(tmp_path):
+    rows = "start,end,kWh\n2024-01-01 03:00,ongoing,2\n2024-01-01 01:00,2024-01-01 02:00,5"
+    (tmp_path / "log.csv").write_text(rows)
+    with pytest.raises(InputError, match=r"line 2, column 'end': 'ongoing' .* missing = \["):
+        idle_ledger({"file": tmp_path / "log.csv"})
+    with pytest.warns(InputWarning, match="1 were left out"):
+        ledger = idle_ledger({"file": tmp_path / "log.csv", "missing": ["ongoing"], "repair": True})
+    assert ledger["car.total_kw"].sum() == pytest.approx(5)
 
 
 def test_the_json_of_acn_data_is_read_as_it_comes():
@@ -112,6 +166,13 @@ def test_a_repair_says_what_it_changed(tmp_path):
             'no column was recognised as the departure.*departure = "',
         ),
         ("start,end,energy\n2024-01-01 01:00,2024-01-01 02:00,5", "states no unit of energy"),
+        ("start,duration,kWh\n2024-01-01 01:00,90,5", "states no unit of time"),
+        ("start,duration (h),kWh\n2024-01-01 01:00,-2,5", "line 2: .* ends 2 h before"),
+        ("start,duration (h),kWh\n2024-01-01 01:00,12000,5", "line 2: .* lasts 500 days"),
+        (
+            "start,duration,kWh\n2024-01-01 01:00,1:00,5\n2024-01-01 03:00,long,5",
+            "line 3, column 'duration': 'long' is no duration",
+        ),
         ("start,end,kWh\n2024-01-01,2024-01-02,5", "has no time of day"),
         ("start,end,AC kWh,DC kWh\n2024-01-01 01:00,2024-01-01 02:00,5,4", "several columns"),
     ],
