@@ -18,7 +18,7 @@ class Outlook(Mapping[str, Values]):
 
     Args:
         view: Of one environment, or of a batch.
-        steps_left: Until the episode ends. Blocks after that last no time.
+        steps_left: Of the episode. Blocks after that, or after the forecasts, last no time.
     """
 
     def __init__(self, view: View, steps_left: Any) -> None:
@@ -30,7 +30,8 @@ class Outlook(Mapping[str, Values]):
         first_hour = per_hour - (self._step_of_day + 1) % per_hour + 1
         later = first_hour + per_hour * np.arange(_BLOCKS - 1)
         edges = np.hstack([np.broadcast_to([0, 1], (len(later), 2)), later])
-        self.edges = np.minimum(edges, np.maximum(self.steps_left, 1))
+        # With steps of two hours or more, the blocks would reach further than the forecasts.
+        self.edges = np.minimum(edges, np.clip(self.steps_left, 1, scenario.forecast_steps))
         self.steps = np.diff(self.edges)
         self.shape = self.steps.shape
         self.hours = self.steps * scenario.step_h
@@ -49,7 +50,8 @@ class Outlook(Mapping[str, Values]):
         return self.column(self.view.state[name])
 
     def at_starts(self, by_lead: Any) -> Values:
-        return np.atleast_2d(by_lead)[self._envs, self.edges[:, :-1]]
+        starts = np.minimum(self.edges[:, :-1], self.scenario.forecast_steps - 1)
+        return np.atleast_2d(by_lead)[self._envs, starts]
 
     def at_ends(self, signal: Signal) -> Values:
         """In each block's last step."""
