@@ -5,8 +5,21 @@ from datetime import timedelta
 import pytest
 
 from chargers import outcome
+from mem_controllers.optimization.solver.search import Search
 from mem_env import InputError
-from sites import START, check, grid, load, make_env, make_scenario, play, renewable, storage, sweep
+from sites import (
+    START,
+    check,
+    converter,
+    grid,
+    load,
+    make_env,
+    make_scenario,
+    play,
+    renewable,
+    storage,
+    sweep,
+)
 
 PLANNERS = ["heuristic", "mpc", "oracle"]
 SUN = {"sun": [0, 0.2, 1, 0]}
@@ -89,3 +102,26 @@ def test_planners_meet_a_target_though_later_power_is_cheaper(controller, when):
 def test_a_wrong_key_is_named(keys, message):
     with pytest.raises(InputError, match=message):
         make_scenario(home(**keys), series=SUN)
+
+
+def test_branch_and_bound_may_import_at_the_limit_while_demand_goes_unserved(monkeypatch):
+    """Of the last 30 kW the grid gives 15, the engine 5 and the battery 2. It can have those only
+    from the engine, in a step without imports. The other 8 kW cost 10 each."""
+    bounds = []
+    solve = Search.branch_and_bound
+
+    def watched(search, *arguments, **keys):
+        solve(search, *arguments, **keys)
+        bounds.append(search.bound)
+
+    monkeypatch.setattr(Search, "branch_and_bound", watched)
+    devices = {
+        "grid": grid("price", max_import_kw=15, max_export_kw=0),
+        "home": load("use"),
+        "engine": converter([0, 100], {"power": [0, 5]}),
+        "battery": storage(capacity_kwh=2, max_charge_kw=3, initial_kwh=0, charge_from_grid=False),
+    }
+    series = {"use": [4, 3, 3, 30], "price": [0.3, 0.3, 0.1, 0.1]}
+    result = outcome("oracle", devices, series=series)
+    cost = 4 * 0.3 + 5 * 1 + 3 * 0.1 + (15 * 0.1 + 5 * 1 + 8 * 10)
+    assert (max(bounds), result.cost) == pytest.approx((cost, cost), abs=1e-2)

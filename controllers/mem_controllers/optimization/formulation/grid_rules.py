@@ -18,7 +18,7 @@ def add_grid_rules(model: SiteModel, store: Storage) -> None:
 
 
 def _add_rule(model: SiteModel, store: Storage, is_charging: bool) -> None:
-    """charge = upkeep + own, with own ⊥ (bought, unserved); or discharge = own ⊥ (sold, waste).
+    """charge = upkeep + own, with own ⊥ bought + unserved; or discharge = own ⊥ sold + waste.
 
     own ≤ the most that the rest of the zone can have left over, or can lack. Where that rest is
     loads and renewables, this bound all but settles the complementarity.
@@ -38,5 +38,8 @@ def _add_rule(model: SiteModel, store: Storage, is_charging: bool) -> None:
         upkeep = model.add_variable(f"{store.name}.upkeep", store.upkeep_kw)
     model.add_constraint(name, lambda t: power.component[t] == own[t] + upkeep[t])
     traded, residual = ("bought", "unserved") if is_charging else ("sold", "waste")
-    others = f"{zone.grid}.{traded}", f"node {zone.name} {residual}"
-    model.add_complementarity(name, [own], [model.variables[each].component for each in others])
+    others = [model.variables[x] for x in (f"{zone.grid}.{traded}", f"node {zone.name} {residual}")]
+    size = model.size_of(zone.name)
+    rest = model.add_bounded(f"{name}.rest", lambda x: x.net_flow_kw(zone, not is_charging), size)
+    model.add_constraint(f"{name}.rest", lambda t: rest[t] == sum(x.component[t] for x in others))
+    model.add_complementarity(name, [own], [rest])

@@ -218,7 +218,10 @@ class SiteModel:
         return [now, *(variable[t] for t in self.steps[:-1])]
 
     def add_complementarity(self, name: str, left: Sequence[Any], right: Sequence[Any]) -> None:
-        """`left` ⊥ `right`, under this `name`. Each is a list of bounded variables from 0 up."""
+        """`left` ⊥ `right`, under this `name`. Each is a list of bounded variables from 0 up.
+
+        Several on one side must be weights, whose sum is within the greatest of their bounds.
+        """
         if all(any(each[0].ub != 0 for each in side) for side in (left, right)):
             self.complementarities.append(Complementarity(name, left, right))
 
