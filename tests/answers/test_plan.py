@@ -99,6 +99,16 @@ def test_a_car_that_is_plugged_in_is_charged_before_it_leaves():
     assert charged.tolist() == pytest.approx([0, 0, 0, 7, 7, 0], abs=1e-3)
 
 
+def test_an_appliance_that_is_running_ends_its_run_and_makes_no_second():
+    washer = {"type": "appliance", "node": "power", "power_kw": [3, 2, 1], "duration": "3h"}
+    site = shop(devices={"washer": washer | {"window": ["22:00", "08:00"]}})
+    made = mem_bench.plan(site, {"washer.steps_to_go": 2}, hours=9, controller="idle")
+    assert made.schedule["washer.demand_kw [kW]"].tolist() == [2, 1] + [0] * 7
+    for wrong in (4, 1.5):
+        with pytest.raises(InputError, match="steps_to_go must be a whole number from 0 to 3"):
+            mem_bench.plan(site, {"washer.steps_to_go": wrong}, controller="idle")
+
+
 def test_todays_nominations_are_kept_and_the_bids_come_back_as_commitments(tmp_path):
     site = shop(market={"grid": "grid", "day_ahead": {"imbalance_margin": 5}})
     state = {"battery.energy_kwh": 0}

@@ -12,6 +12,7 @@ from mem_env.primitives import (
     ChargingStation,
     Converter,
     CostTerm,
+    DeferrableLoad,
     GridExchange,
     Limit,
     PeakCost,
@@ -170,6 +171,18 @@ def _start_cars(
         needed = values[f"{point}.needed_kwh"] = values.get(f"{point}.needed_kwh", 0) * (left_h > 0)
         values.setdefault(f"{point}.most_needed_kwh", needed + station.max_lent_kwh * (left_h > 0))
         values[f"{point}.left_steps"] = left_h / scenario.step_h
+        if values[f"{point}.most_needed_kwh"] < needed:
+            raise InputError(f"measured: {point}.most_needed_kwh must be at least its needed_kwh.")
+
+
+def _start_appliance(load: DeferrableLoad, values: dict[str, float]) -> None:
+    """One that is running has had its start."""
+    steps = len(load.profile_kw)
+    if (to_go := values.get(f"{load.name}.steps_to_go", 0)) not in range(steps + 1):
+        cause = f"must be a whole number from 0 to {steps}, not {to_go:g}"
+        raise InputError(f"measured: {load.name}.steps_to_go {cause}.")
+    if values.setdefault(f"{load.name}.has_started", float(to_go > 0)) not in (0, 1):
+        raise InputError(f"measured: {load.name}.has_started must be true or false.")
 
 
 def read_state(scenario: Scenario, measured: Mapping[str, Any]) -> Start:
@@ -187,6 +200,8 @@ def read_state(scenario: Scenario, measured: Mapping[str, Any]) -> Start:
             _start_unit(scenario, part, values, start)
         elif isinstance(part, ChargingStation):
             _start_cars(scenario, part, values, start)
+        elif isinstance(part, DeferrableLoad):
+            _start_appliance(part, values)
         elif isinstance(part, ThermalMass | PeakCost):
             key = "initial_c" if isinstance(part, ThermalMass) else "initial_peak"
             (entry,) = _entries(part, scenario.step_h)
