@@ -1,5 +1,6 @@
 """Turns validation errors into lines that name the key, the cause and a way out."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, get_args
 
@@ -93,6 +94,8 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[Problem]:
             cause = f"must not be negative, but is {given!r}. Give 0 or more"
         else:
             expected = item["msg"].replace("Input should", "must").replace("a valid ", "a ")
+            expected = re.sub(r" or instance of \w+|, unable to parse .*", "", expected)
+            expected = expected.replace("a integer", "an integer")
             cause = f"{expected.replace('dictionary', 'table')}, not {given!r:.60}"
         problems.setdefault(".".join(path) or "the file", cause)
     return list(problems.items())
