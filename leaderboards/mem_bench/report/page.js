@@ -155,7 +155,7 @@ async function plotPanels(holder, panels, edges, first, zone) {
       legend: { x: 1.005, y: 1, traceorder: "normal", font: { size: 11 } },
       xaxis: {
         type: "date", range: [...whole], gridcolor: GRID, hoverformat: "%a %-d %b %Y, %H:%M",
-        title: { text: isLast ? `Standard time (${zone})` : "" },
+        title: { text: isLast ? zone : "" },
         tickformatstops: [
           { dtickrange: [null, DAY_MS - 1], value: "%a %H:%M" },
           { dtickrange: [DAY_MS, null], value: "%a %-d %b" },
@@ -204,7 +204,7 @@ function explore(section, scenario) {
       "Choose one with: mem-bench report DIR --episode N";
   }
   async function draw() {
-    const { runs, start_ms, steps } = scenario.episodes[episode.selectedIndex];
+    const { runs, start_ms, steps, zone } = scenario.episodes[episode.selectedIndex];
     const names = runs.map((run) => run.name), periods = periodsOf(steps, scenario.step_ms, start_ms);
     const usual = names.findIndex((name) => !name.startsWith("oracle"));
     const kept = names.indexOf(controller.value);
@@ -214,7 +214,7 @@ function explore(section, scenario) {
     const edges = Array.from(
       { length: end - first + 1 }, (_, step) => stamp(start_ms + (first + step) * scenario.step_ms));
     const panels = await unpack(run.data, steps);
-    await plotPanels(find("panels"), panels, edges, first, scenario.zone);
+    await plotPanels(find("panels"), panels, edges, first, zone);
     find("cost").textContent = `Cost of the episode: ${run.cost}`;
   }
   let drawing = draw();

@@ -7,6 +7,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Sequence
+from datetime import datetime, timedelta, tzinfo
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -125,7 +126,6 @@ def _episodes(
     results: Results, case: Case, chosen: Sequence[int] | None, budget: int
 ) -> dict[str, Any]:
     scenario = case.site.scenario
-    offset_h = scenario.file.utc_offset_h
     size = 0
     shown: list[dict[str, Any]] = []
     numbers = [number for number in chosen or results.numbers if number in results.numbers]
@@ -149,16 +149,23 @@ def _episodes(
         size += sum(len(run["data"]) for run in runs)
         if shown and size > budget and not chosen:
             break
-        start_s = results.entry.episodes[number].start.timestamp() + 3600 * offset_h
         if runs:
-            dates = {"start_ms": 1000 * start_s, "steps": played.episode_steps}
-            shown.append({"number": number, **dates, "runs": runs})
+            clock = _clock(results.entry.episodes[number].start, played.file.zone)
+            shown.append({"number": number, **clock, "steps": played.episode_steps, "runs": runs})
     return {
         "episodes": shown,
         "omitted": len(results.numbers) - len(shown),
         "step_ms": 3_600_000 * scenario.step_h,
-        "zone": f"UTC{offset_h:+g}" if offset_h else "UTC",
     }
+
+
+def _clock(start: datetime, zone: tzinfo) -> dict[str, Any]:
+    """An episode is shown in the local time of its start, since tariffs follow the clocks."""
+    local = start.astimezone(zone)
+    offset_s = (local.utcoffset() or timedelta(0)).total_seconds()
+    kind = "Daylight saving time" if local.dst() else "Standard time"
+    name = f"UTC{offset_s / 3600:+g}" if offset_s else "UTC"
+    return {"start_ms": 1000 * (start.timestamp() + offset_s), "zone": f"{kind} ({name})"}
 
 
 def _pack(panels: list[Panel]) -> str:
