@@ -16,6 +16,7 @@ from mem_env.components.tariff.charges import (
     Meter,
     TimeOfUse,
     lower_rates,
+    prices_all_exports,
 )
 from mem_env.components.tariff.schedule import Holiday
 from mem_env.components.tariff.urdb import Exports, Rate, UrdbTariff
@@ -82,12 +83,11 @@ class Grid(NodeComponent):
     def _has_own_price(self) -> bool:
         return self.price is not None or any(row.price is not None for row in self.time_of_use)
 
-    def _rate_from_file(self, context: LoweringContext) -> Rate:
+    def _rate_from_file(self, meter: Meter) -> Rate:
         if self.tariff is None:
             return Rate([], [], [])
-        stated = [self.export_price, *(row.export_price for row in self.time_of_use)]
-        exports = Exports(self.max_export_kw != 0, any(each is not None for each in stated))
-        rate = self.tariff.read(context, exports)
+        have_price = self.export_price is not None or prices_all_exports(self.time_of_use, meter)
+        rate = self.tariff.read(meter.context, Exports(self.max_export_kw != 0, have_price))
         if self._has_own_price and rate.time_of_use:
             advice = 'Remove it, or add ignore = ["energyratestructure"] to the tariff'
             raise WrongKeyError("price", f"is also given by the tariff's file. {advice}")
@@ -113,10 +113,11 @@ class Grid(NodeComponent):
 
     def lower(self, name: str, context: LoweringContext) -> Sequence[Primitive]:
         meter = Meter(name, tuple(self.holidays), self.billing_day, context)
-        rate = self._rate_from_file(context)
+        rate = self._rate_from_file(meter)
         keys = self.keys_for(GridExchange)
-        if rows := [*self.time_of_use, *rate.time_of_use]:
-            keys |= lower_rates(rows, {key: keys[key] for key in RATES}, meter)
+        if self.time_of_use or rate.time_of_use:
+            usual = {key: keys[key] for key in RATES}
+            keys |= lower_rates(self.time_of_use, rate.time_of_use, usual, meter)
         if "carbon_kg_per_kwh" not in self.model_fields_set:
             keys["carbon_kg_per_kwh"] = None
         if self.scheduled_outages:

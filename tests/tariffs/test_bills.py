@@ -149,6 +149,26 @@ def demand(**keys):
     return {"demand_charges": [{"cost_per_kw": 1} | keys]}
 
 
+def warnings_on(tariff, **settings):
+    scenario = make_scenario({"grid": grid(**tariff), "home": load(50)}, **settings)
+    return dict(implausible_values(open_site(scenario).timeline.truth()))
+
+
+@pytest.mark.parametrize(("offset", "is_warned"), [({}, False), ({"utc_offset_h": 0}, True)])
+def test_check_warns_of_intervals_out_of_step_with_the_clocks(offset, is_warned):
+    """India's hours begin at half past those of UTC."""
+    warned = warnings_on(demand(interval="1h"), step_h=0.25, timezone="Asia/Kolkata", **offset)
+    assert ("utc_offset_h" in warned) == is_warned
+
+
+@pytest.mark.parametrize(("billing_day", "place"), [(1, 0), (15, 1)])
+def test_check_warns_of_an_earlier_peak_in_a_month_that_does_not_count(billing_day, place):
+    """On 1 January the month before is December, or November if months begin on the 15th."""
+    ratchet = {"share": 0.8, "months": [11], "earlier_peaks_kw": [90, 70]}
+    warned = warnings_on(demand(ratchet=ratchet) | {"billing_day": billing_day})
+    assert warned["devices.grid"].startswith(f"earlier_peaks_kw[{place}]")
+
+
 @pytest.mark.parametrize(
     ("tariff", "message"),
     [
@@ -169,6 +189,8 @@ def demand(**keys):
         (demand(interval="20min"), r"charges\[0\].interval: 20 min does not fit steps of 30"),
         (demand(period="day", ratchet={"share": 1}), 'ratchet: needs period = "month"'),
         (demand(ratchet={"share": 80}), "ratchet.share: must be less than or equal to 1"),
+        (demand(ratchet=0.8), "ratchet: must be a table, not 0.8"),
+        ({"time_of_use": [EVENING | {"months": "June"}]}, "must be an integer, not 'June'"),
         (demand(durng={}), "Did you mean 'during'"),
         ({"demand_charges": [{"cost_per_kw": 1, "name": "a"}] * 2}, "'grid.a' is taken"),
     ],

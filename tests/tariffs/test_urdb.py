@@ -13,7 +13,7 @@ from PySAM.UtilityRateTools import URDBv8_to_ElectricityRates
 
 from mem_env import InputError, InputWarning, MicrogridEnv
 from mem_env.training import open_site
-from sites import load, make_scenario
+from sites import load, make_scenario, play
 
 # It begins on a Monday, as PySAM's year does.
 YEAR = datetime(2018, 1, 1, tzinfo=UTC)
@@ -38,6 +38,7 @@ ENERGY = {
     "energyweekendschedule": by_season([0] * 24, [2] * 24),
     "fixedchargefirstmeter": 139.9,
     "fixedchargeunits": "$/month",
+    "demandwindow": 15,
 }
 FLAT = {"flatdemandstructure": rates(11.66, 19.99), "flatdemandmonths": SUMMER}
 TIMED = {
@@ -48,7 +49,7 @@ TIMED = {
     "demandweekendschedule": by_season([0] * 24, [0] * 24),
 }
 SEASONAL = ENERGY | FLAT
-SELLING = ENERGY | FLAT | TIMED | {"dgrules": "Net Billing Instantaneous", "demandwindow": 15}
+SELLING = ENERGY | FLAT | TIMED | {"dgrules": "Net Billing Instantaneous"}
 SELLING["energyratestructure"] = [
     [tiers[0] | {"sell": 0.03 + 0.01 * n}] for n, tiers in enumerate(ENERGY["energyratestructure"])
 ]
@@ -123,6 +124,7 @@ def as_in_the_bulk_download(record):
         "flatDemandStrux": wrapped("flatdemandstructure", "flatDemandTiers"),
         "flatDemandMonths": record["flatdemandmonths"],
         "flatDemandUnits": "kW",
+        "demandWindow": record["demandwindow"],
         "fixedChargeFirstMeter": record["fixedchargefirstmeter"],
         "fixedChargeUnits": "$/month",
     }
@@ -141,8 +143,9 @@ BULK = as_in_the_bulk_download(SEASONAL)
         json.dumps(SEASONAL).encode("utf-16"),
         SEASONAL
         | {"mincharge": 100, "demandratchetpercentage": [0] * 12, "dgrules": "Net Metering"},
+        SEASONAL | {"usenetmetering": True},
     ],
-    ids=["api", "bulk", "dump", "utf-16", "harmless fields"],
+    ids=["api", "bulk", "dump", "utf-16", "harmless fields", "old flag"],
 )
 def test_every_form_gives_the_same_site(tmp_path, content):
     def fingerprint(each):
@@ -161,7 +164,7 @@ FALLING = [[{"rate": 9, "max": 50}, {"rate": 5}]] * 2
     [
         ({"energyratestructure": TIERS}, "energyratestructure", "tiers of use"),
         ({"flatdemandstructure": FALLING}, "flatdemandstructure", "falls"),
-        ({"flatdemandunit": "kVA"}, "flatdemandstructure", "per kVA"),
+        ({"flatdemandunit": "kVA"}, "flatdemandunit", "per kVA"),
         (TIMED | {"demandrateunit": "hp"}, "demandratestructure", "per hp"),
         ({"mincharge": 5, "minchargeunits": "$/day"}, "mincharge", "minimum bill of 5 a day"),
         ({"annualmincharge": 2000}, "annualmincharge", "2000 a year"),
@@ -191,8 +194,9 @@ def first_prices(scenario):
     return [env.view().expected(each)[0] for each in (grid.price, grid.export_price or grid.price)]
 
 
-def test_net_metering_needs_a_choice_only_where_the_site_exports(tmp_path):
-    record = SEASONAL | {"dgrules": "Net Metering"}
+@pytest.mark.parametrize("rule", [{"dgrules": "Net Metering"}, {"usenetmetering": True}])
+def test_net_metering_needs_a_choice_only_where_the_site_exports(tmp_path, rule):
+    record = SEASONAL | rule
     exports = {"max_export_kw": 10}
     with pytest.raises(InputError, match="dgrules: 'Net Metering' for exports"):
         scenario_on(tmp_path, record, grid=exports)
@@ -200,6 +204,54 @@ def test_net_metering_needs_a_choice_only_where_the_site_exports(tmp_path):
     assert first_prices(retail) == pytest.approx([0.123, 0.123])
     stated = scenario_on(tmp_path, record, grid=exports | {"export_price": 0.05})
     assert first_prices(stated) == pytest.approx([0.123, 0.05])
+
+
+def ledger_of(scenario, steps):
+    env = MicrogridEnv(scenario)
+    env.reset(seed=0)
+    return play(env, *[{}] * steps)
+
+
+@pytest.mark.parametrize(("until", "earned"), [(8, [0.5, 0.5, 0.04]), (7, [0.5, 0.03, 0.04])])
+def test_a_row_replaces_the_files_export_rate_only_at_its_times(tmp_path, until, earned):
+    """The file pays 0.03 until 8:00, and then 0.04."""
+    keys = {"max_export_kw": 10, "time_of_use": [{"hours": [21, until], "export_price": 0.5}]}
+    costs = ledger_of(scenario_on(tmp_path, SELLING, [-1], grid=keys), 9)["cost.energy"]
+    assert costs[6:].tolist() == pytest.approx(-np.array(earned))
+    with pytest.raises(InputError, match="dgrules: 'Net Metering'"):
+        scenario_on(tmp_path, SELLING | {"dgrules": "Net Metering"}, grid=keys)
+
+
+def test_net_billing_without_a_sell_rate_gets_a_warning(tmp_path):
+    with pytest.warns(InputWarning, match="exports earn nothing"):
+        scenario_on(tmp_path, ENERGY | {"dgrules": "Net Billing Hourly"}, grid={"max_export_kw": 1})
+
+
+@pytest.mark.parametrize(
+    ("changes", "tariff", "cost"),
+    [
+        ({"flatdemandstructure": FALLING}, {"demand_tier": 2}, 80 * 5),
+        (RATCHETED, {"demand_tier": 2}, 30 * 9.5),
+        ({"flatdemandunit": "kVA"}, {"ignore": "flatdemandunit"}, 80 * 11.66),
+    ],
+)
+def test_the_ways_out_keep_the_demand_charge(tmp_path, changes, tariff, cost):
+    scenario = scenario_on(tmp_path, SEASONAL | changes, [80], tariff)
+    assert ledger_of(scenario, 1)["cost.demand_charge"][0] == pytest.approx(cost)
+
+
+def test_the_advice_keeps_what_is_already_ignored(tmp_path):
+    record = SEASONAL | {"mincharge": 500, "demandreactivepowercharge": 0.4}
+    with pytest.raises(InputError, match=r'ignore = \["mincharge", "demandreactivepowercharge"\]'):
+        scenario_on(tmp_path, record, tariff={"ignore": "mincharge"})
+
+
+def test_a_rate_without_an_interval_gets_a_warning_unless_steps_are_the_usual_one(tmp_path):
+    record = SEASONAL | {"demandwindow": None}
+    with pytest.warns(InputWarning, match="averaged over steps of 60 min"):
+        scenario_on(tmp_path, record)
+    scenario_on(tmp_path, record, step_h=0.25)
+    scenario_on(tmp_path, record, tariff={"interval": "1h"})
 
 
 def test_a_chosen_tier_and_the_fuel_adjustment_make_the_price(tmp_path):
@@ -273,6 +325,10 @@ def test_a_copy_has_the_file_and_results_verify_until_it_changes(tmp_path, cli):
     results = tmp_path / "results"
     assert cli("run", "--scenario", site, "--controllers", "heuristic", "--out", results)[0] == 0
     assert cli("report", results, "--out", tmp_path / "report")[0] == 0
+    # The episode begins at midnight on Chicago's clocks.
+    page = (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
+    assert "Daylight saving time (UTC-5)" in page
+    assert str(round(1000 * datetime(2024, 6, 3, tzinfo=UTC).timestamp())) in page
     assert cli("verify", results)[0] == 0
     changed = SEASONAL | {"flatdemandstructure": rates(23.32, 39.98)}
     (tmp_path / "copy" / "data" / "rate.json").write_text(json.dumps(changed))

@@ -72,10 +72,19 @@ class TimeOfUse(When):
         return self
 
 
+def prices_all_exports(rows: Sequence[TimeOfUse], meter: Meter) -> bool:
+    stated = [meter.applies(row) for row in rows if row.export_price is not None]
+    return bool(np.any(stated, axis=0).all())
+
+
 def lower_rates(
-    rows: Sequence[TimeOfUse], otherwise: dict[str, Signal | None], meter: Meter
+    own: Sequence[TimeOfUse],
+    from_file: Sequence[TimeOfUse],
+    otherwise: dict[str, Signal | None],
+    meter: Meter,
 ) -> dict[str, Signal | None]:
-    """Each of `RATES`: from the `rows` where they state it, and elsewhere as `otherwise` has it."""
+    """Each of `RATES`: from the rows where they state it, and elsewhere as `otherwise` has it."""
+    rows = [*own, *from_file]
     rates = dict(otherwise)
     tables: dict[str, list[tuple[When, float]]] = {}
     for key in RATES:
@@ -89,7 +98,7 @@ def lower_rates(
         tables[key] = entries
         if not stated:
             continue
-        is_open = _times_left_open(stated, key, meter)
+        is_open = _times_left_open(stated, len(own), key, meter)
         if usual and usual.series and (otherwise[key] or is_open.any()):
             cause = f"a table and the series {usual.series!r} cannot both give {key}"
             advice = "To add a table to a series, state it as import_fee"
@@ -106,11 +115,12 @@ def _times_of(row: When) -> When:
     return When.model_construct(months=row.months, days=row.days, hours=row.hours)
 
 
-def _times_left_open(rows: dict[int, TimeOfUse], key: str, meter: Meter) -> Any:
+def _times_left_open(rows: dict[int, TimeOfUse], own_count: int, key: str, meter: Meter) -> Any:
+    """The grid's own rows come first, and may replace those of a file."""
     is_open = meter.applies(When())
     for number, row in rows.items():
         applies = meter.applies(row)
-        if not (applies & is_open).any():
+        if number < own_count and not (applies & is_open).any():
             cause = "earlier rows cover all its times. Put it before them"
             cause = cause if applies.any() else "the grid lists no holidays. Add them"
             raise WrongKeyError(f"time_of_use[{number}]", f"its {key} never holds: {cause}")
@@ -143,7 +153,8 @@ class LookBack(Table):
     months: Months | None = None
     """Only the peaks of these months count, as in `[6, 7, 8, 9]`."""
     earlier_peaks_kw: Numbers = []  # noqa: RUF012
-    """The peaks that count from the months before an episode's first, the latest first."""
+    """The peaks of the months before an episode's first, the latest first. Give 0 for a month
+    that does not count."""
 
     @model_validator(mode="after")
     def _check_peaks(self) -> Self:

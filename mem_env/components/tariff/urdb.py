@@ -27,6 +27,7 @@ from mem_env.errors import InputError, InputWarning, suggest
 _PERIODS = {"$/day": "day", "$/month": "month", "$/year": "year"}
 # The fewest and the most days in each.
 _DAYS = {"day": (1, 1), "month": (28, 31), "year": (365, 366)}
+_USUAL_INTERVAL_H = 0.25
 
 
 class Rate(NamedTuple):
@@ -40,6 +41,7 @@ class Exports(NamedTuple):
 
     are_possible: bool
     have_price: bool
+    """At all times."""
 
 
 class UrdbTariff(Table):
@@ -53,12 +55,15 @@ class UrdbTariff(Table):
     """Fields to leave out of the bill on purpose."""
     energy_tier: PositiveInt | None = None
     """Price all energy at this tier, counted from 1, if the rate has several."""
+    demand_tier: PositiveInt | None = None
+    """Price each whole peak at this tier, counted from 1, if the tiers fall in price."""
     interval: Duration | None = None
     """What demand is averaged over, in place of the rate's `demandwindow`."""
     initial_peak_kw: NonNegative = 0.0
     """For each demand charge, the peak that is already paid for as an episode starts."""
     earlier_peaks_kw: Numbers = []  # noqa: RUF012
-    """For a ratchet, the peaks of the months before an episode's first, the latest first."""
+    """For a ratchet, the peaks of the months before an episode's first, the latest first. Give 0
+    for a month that does not count."""
 
     @model_validator(mode="before")
     @classmethod
@@ -94,24 +99,11 @@ class UrdbTariff(Table):
             raise WrongKeyError("tariff", f"{path}: {error}") from None
         if refused := fields.refused():
             listed = "".join(f"\n  {field}: {what}" for field, what in refused.items())
-            names = ", ".join(f'"{field}"' for field in refused)
+            names = ", ".join(f'"{field}"' for field in [*self.ignore, *refused])
             advice = f"To leave these out of the bill on purpose, add ignore = [{names}]"
             raise WrongKeyError("tariff", f"{path}: cannot be modelled exactly:{listed}\n{advice}")
-        if notes := fields.notes():
-            warnings.warn(
-                f"{path}: {' and '.join(notes)} list terms in free text, which are not billed. "
-                "Add any charge among them to the grid, and confirm with ignore.",
-                InputWarning,
-                stacklevel=2,
-            )
-        charges = rate.demand_charges
-        if any(each.ratchet for each in charges) and any(each.during for each in charges):
-            warnings.warn(
-                f"{path}: lookbackpercent is applied to the flat demand charge only. If the rate "
-                "sheet ratchets the charges by period too, write them under demand_charges.",
-                InputWarning,
-                stacklevel=2,
-            )
+        for doubt in _doubts(fields, rate, context.step_h):
+            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=2)
         return rate
 
     def _energy(
@@ -147,7 +139,7 @@ class UrdbTariff(Table):
         window = fields.number("demandwindow")
         interval = self.interval or (timedelta(minutes=window) if 0 < window < 1e6 else None)
         keys: dict[str, Any] = {"interval": interval, "initial_peak_kw": self.initial_peak_kw}
-        flat = _demand_steps(fields, "flatdemandstructure", "flatdemandunit")
+        flat = _demand_steps(fields, "flatdemandstructure", "flatdemandunit", self.demand_tier)
         ratchet = self._ratchet(fields, any(flat))
         if any(flat):
             months = [flat[n] for n in fields.schedule("flatdemandmonths", len(flat), 12)]
@@ -157,7 +149,7 @@ class UrdbTariff(Table):
                 yield DemandCharge(
                     cost_per_kw=costs, above_kw=above, ratchet=ratchet, name=name, **keys
                 )
-        timed = _demand_steps(fields, "demandratestructure", "demandrateunit")
+        timed = _demand_steps(fields, "demandratestructure", "demandrateunit", self.demand_tier)
         if any(timed):
             schedules = _schedules(fields, "demand", len(timed))
             for number in np.unique(schedules):
@@ -188,6 +180,28 @@ class UrdbTariff(Table):
         return keys | ({"look_back_months": int(span)} if span else {})
 
 
+def _doubts(fields: Fields, rate: Rate, step_h: float) -> Iterator[str]:
+    """Where the real bill may differ from what the file says."""
+    if notes := fields.notes():
+        yield (
+            f"{' and '.join(notes)} list terms in free text, which are not billed. "
+            "Add any charge among them to the grid, and confirm with ignore."
+        )
+    if {row.export_price for row in rate.time_of_use} == {0}:
+        yield "has no sell rate, so exports earn nothing. Give the grid an export_price, or 0."
+    charges = rate.demand_charges
+    if any(each.ratchet for each in charges) and any(each.during for each in charges):
+        yield (
+            "lookbackpercent is applied to the flat demand charge only. If the rate "
+            "sheet ratchets the charges by period too, write them under demand_charges."
+        )
+    if charges and not charges[0].interval and step_h != _USUAL_INTERVAL_H:
+        yield (
+            f"has no demandwindow, so demand is averaged over steps of {60 * step_h:g} min. "
+            'Give the tariff the interval of the rate sheet, which is often "15min".'
+        )
+
+
 def _schedules(fields: Fields, kind: str, periods: int) -> NDArray[np.int64]:
     """The period by weekday or weekend, month and hour."""
     names = (f"{kind}{days}schedule" for days in ("weekday", "weekend"))
@@ -214,17 +228,28 @@ def _check_export_rule(fields: Fields, rule: Any, tiers: Sequence[Tier], step_h:
     fields.refuse("dgrules", f"{what}, which can only be priced step by step. {advice}")
 
 
-def _demand_steps(fields: Fields, field: str, unit_field: str) -> list[dict[float, float]]:
+def _demand_steps(
+    fields: Fields, field: str, unit_field: str, chosen: int | None
+) -> list[dict[float, float]]:
     """For each period, by how much the price rises at each kW at which it does."""
     periods = []
     for tiers in fields.structure(field):
+        if chosen and (np.diff([tier.rate for tier in tiers]) < 0).any():
+            tiers = [tiers[min(chosen, len(tiers)) - 1]]
         edges = [0.0, *(tier.up_to for tier in tiers[:-1])]
         rises = np.diff([tier.rate for tier in tiers], prepend=0.0).tolist()
         units = {tier.unit or fields.get(unit_field) or "kW" for tier in tiers if tier.rate}
         if wrong := [unit for unit in units if str(unit).lower() != "kw"]:
-            fields.refuse(field, f"a charge per {wrong[0]}, where only kW is known")
-        if min(rises) < 0:
-            fields.refuse(field, "a credit, or a price that falls from one tier to the next")
+            what = f"a charge per {wrong[0]}, where only kW is known"
+            if wrong == ["kVA"] == [fields.get(unit_field)]:
+                fields.refuse(unit_field, f"{what}. If this is ignored, a kVA counts as a kW")
+            else:
+                fields.refuse(field, f"{what}. Write it per kW under demand_charges")
+        if any(tier.rate < 0 for tier in tiers):
+            fields.refuse(field, "a credit on demand")
+        elif min(rises) < 0:
+            what = "a price that falls from one tier to the next"
+            fields.refuse(field, f"{what}. If the peak stays in one, set demand_tier")
         if not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
             raise InputError(f"{field}: each tier but the last needs a max above the one before")
         periods.append({kw: rise for kw, rise in zip(edges, rises, strict=True) if rise > 0})

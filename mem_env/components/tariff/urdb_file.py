@@ -42,17 +42,29 @@ def field_name(spelt: str) -> str:
 
 def read_record(path: Path, label: str | None) -> Record:
     """The file's only rate, or the one with this `label` or name."""
-    records = [_respelt(each) for each in _records(path)]
-    chosen = [x for x in records if label in (None, x.get("label"), x.get("name"))]
+    records = _records(path)
+    # The bulk download has tens of thousands of rates, so only the chosen one is respelt.
+    chosen = [each for each in records if label is None or label in _titles(each)]
     if len(chosen) != 1:
-        listed = [f"{x.get('label')} ({x.get('name')})" for x in chosen or records]
-        known = "; ".join(listed[:_MOST_LISTED]) + "; …" * (len(listed) > _MOST_LISTED)
+        offered = chosen or records
+        listed = ("{} ({})".format(*_titles(each)) for each in offered[:_MOST_LISTED])
+        known = "; ".join(listed) + "; …" * (len(offered) > _MOST_LISTED)
         found = f"holds {len(chosen) or 'no'} rates" + (f" called {label!r}" if label else "")
         raise InputError(f"{path}: {found}. Choose one with label: {known}")
-    if not chosen[0].keys() & _RATE_FIELDS:
+    record = _respelt(chosen[0])
+    if not record.keys() & _RATE_FIELDS:
         advice = "From the API, ask for it with detail=full"
         raise InputError(f"{path}: holds no energy or demand rates of the URDB. {advice}")
-    return chosen[0]
+    # Older versions of the API have a flag in place of the rule for exports.
+    if record.pop("usenetmetering", None) in (True, "True", "true") and not record.get("dgrules"):
+        record["dgrules"] = "Net Metering"
+    return record
+
+
+def _titles(record: Record) -> tuple[Any, Any]:
+    """Its label and its name."""
+    fields = {field_name(key): value for key, value in record.items()}
+    return _unwrapped(fields.get("label")), fields.get("name")
 
 
 def _records(path: Path) -> list[Record]:
