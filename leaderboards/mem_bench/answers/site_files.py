@@ -22,14 +22,19 @@ Variant: TypeAlias = str | Sequence[str] | None
 Time: TypeAlias = str | datetime
 
 
-def over(tables: Tables, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
-    """With one episode, from `start` to `end`. What episodes would draw stays as it is now."""
-    tables = tables._replace(document={k: x for k, x in tables.document.items() if k != "draws"})
+def require_one_site(tables: Tables) -> None:
+    """Refuse a draw whose rows differ, since an answer would be for its first row alone."""
     for name, draw in tables.file.draws.items():
         rows = [row for each in ROW_KEYS for row in draw.rows(each)]
         if len({Combination(row, {}).identity for row in rows}) > 1:
             cause = f"this is for one site. Fix {', '.join(draw.key_list)} by overrides, or --set"
             raise refuse(tables.source, [(f"draws.{name}", cause)])
+
+
+def over(tables: Tables, start: pd.Timestamp, end: pd.Timestamp) -> Tables:
+    """With one episode, from `start` to `end`. What episodes would draw stays as it is now."""
+    tables = tables._replace(document={k: x for k, x in tables.document.items() if k != "draws"})
+    require_one_site(tables)
     span = [start.to_pydatetime(), end.to_pydatetime()]
     episodes = dict.fromkeys(SPLITS) | {"test": span, "length": (end - start).to_pytimedelta()}
     return read_tables(tables, overrides={"episodes": episodes})

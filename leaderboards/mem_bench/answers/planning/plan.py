@@ -13,7 +13,15 @@ from mem_bench.answers.planning.outlook import Expected, Outlook
 from mem_bench.answers.planning.result import Plan, plan_page, recoveries
 from mem_bench.answers.planning.state import assumption, read_state
 from mem_bench.answers.progress import stage
-from mem_bench.answers.site_files import SiteLike, Time, Variant, on_step, over, parse_time
+from mem_bench.answers.site_files import (
+    SiteLike,
+    Time,
+    Variant,
+    on_step,
+    over,
+    parse_time,
+    require_one_site,
+)
 from mem_bench.answers.sources import SeriesLike
 from mem_bench.execution.episode import as_controller
 from mem_controllers.base import as_action
@@ -164,6 +172,7 @@ def plan(
     if hasattr(planner, "foresee"):
         raise InputError("The oracle needs the true future. Plan with mpc, or another controller.")
     tables = read_tables(site, variant, overrides)
+    require_one_site(tables)
     outlook = Outlook(tables, forecasts or {})
     start = outlook.usual_now() if now is None else on_step(parse_time("now", now, tables), tables)
     end = _end(tables, start, hours)
