@@ -9,9 +9,10 @@ import pytest
 from mem_bench.execution.episode import run_episode
 from mem_controllers import make_controller
 from mem_controllers.optimization.solver import highs, pyomo_solver
+from mem_controllers.optimization.solver.search import Search
 from mem_env import InputError
 from mem_env.training import open_site
-from sites import converter, load, make_scenario
+from sites import converter, load, make_scenario, storage
 
 HOUSE = Path(__file__).parent.parent / "reference" / "house.toml"
 
@@ -39,6 +40,31 @@ def test_our_solves_and_the_users_do_not_spoil_each_other():
     assert (
         run_episode(boiler_site(), "mpc@solver=highs@solver_options={threads=2}", 0).fallbacks == 0
     )
+
+
+def cycling_site():
+    """Two modes of 10 and 18 kW make 15.5 kW on average only through the tank."""
+    devices = {
+        "boiler": converter([10, 20], {"heat": [10, 18]}, discrete=True),
+        "backup": converter([0, 400], {"heat": [0, 40]}),
+        "tank": storage("heat", capacity_kwh=30, initial_kwh=0),
+        "taps": load(15.5, "heat"),
+    }
+    return open_site(make_scenario(devices, steps=24))
+
+
+def test_the_oracle_proves_how_long_each_mode_must_run():
+    # 372 kWh take 17 h at 18 kW and 7 h at 10 kW. With 16 h, the backup burns 40 kWh to save 10.
+    outcome = run_episode(cycling_site(), "oracle", 0)
+    assert (outcome.cost, outcome.bound) == pytest.approx([(17 * 20 + 7 * 10) * 0.05] * 2, rel=1e-5)
+
+
+def test_a_bound_above_a_plan_is_not_taken_for_a_proof(monkeypatch):
+    monkeypatch.setattr(
+        Search, "branch_and_bound", lambda self, *_, **__: setattr(self, "bound", 99)
+    )
+    # The relaxation mixes the modes: 16.5 h at 18 kW and 7.5 h at 10 kW.
+    assert run_episode(cycling_site(), "oracle", 0).bound == pytest.approx((330 + 75) * 0.05)
 
 
 def test_a_limit_written_as_a_float_reaches_highs():

@@ -120,7 +120,7 @@ class SiteModel:
             decides: An action sets it, so all futures share its first value.
             lazy: The family of lazy constraints that it is needed with.
             steps: It exists for so many steps only.
-            implied_binary: The constraints make it 0 or 1 whenever the binaries are.
+            implied_binary: It is 0 or 1 in any plan that keeps binaries and complementarities.
         """
         domain = pyo.Binary if binary else pyo.Reals
         high = 1.0 if binary else high

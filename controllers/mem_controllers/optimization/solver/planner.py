@@ -149,6 +149,8 @@ class Solver:
         if best is None:
             is_late = time.monotonic() >= deadline and not options.needs_plan
             raise SolveError(OUT_OF_TIME if is_late else "no feasible on/off states were found")
+        if isinstance(search, Search):
+            search.check_bound()
         _log.debug("Step %d: plan %.7g, bound %.7g.", step, best.cost, search.bound)
         if self._is_ac and options.needs_plan:
             best = self._settle_flow(best, horizons, options)

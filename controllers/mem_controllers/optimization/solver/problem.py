@@ -40,7 +40,7 @@ class Pattern:
     column_steps: Indices
     binaries: Indices
     implied_binaries: Indices
-    """Continuous columns that are 0 or 1 whenever the binaries are."""
+    """Continuous columns that are 0 or 1 in any plan that keeps binaries and complementarities."""
     sides: Any
     """Row 2n marks the left variables of complementarity n, and row 2n + 1 the right."""
     pair_steps: Indices

@@ -29,6 +29,8 @@ from mem_controllers.optimization.solver.relaxation import Point, Relaxation
 
 _log = logging.getLogger(__name__)
 _ZERO = 1e-6
+# The solver's tolerances move a cost by less than this share of the money that flows.
+_ROUNDING = 1e-4
 # The dive supplies a good plan, so HiGHS's time goes into the bound and not into heuristics.
 _MIP_OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -107,6 +109,14 @@ class Search:
     @property
     def allowed_gap(self) -> float:
         return self.gap * abs(self.bound) + self.absolute_gap
+
+    def check_bound(self) -> None:
+        """A bound above a plan's cost is false, so the relaxation's takes its place."""
+        if self.root and self.best:
+            turnover = float(abs(self.relaxation.program.cost) @ abs(self.best.x))
+            if self.bound - self.best.cost > _ROUNDING * turnover + self.allowed_gap:
+                _log.warning("Branch and bound gave a false bound, which is not used.")
+                self.bound = self.root.cost
 
     def is_integer_feasible(self, point: Point, steps: int) -> bool:
         return not _next_branches(self.relaxation.pattern, point.x, steps)[0]

@@ -26,8 +26,10 @@ def _add_convex_combination(
     name = unit.name
     outputs = unit.outputs
     corners = list(np.ndindex(*outputs.shape[1:]))
+    is_mode = unit.discrete and not unit.has_valve
     weights = {
-        (j, k): model.add_variable(f"{name}.w_{j}_{k}", 1.0, decides=True) for j, k in corners
+        (j, k): model.add_variable(f"{name}.w_{j}_{k}", 1.0, decides=True, implied_binary=is_mode)
+        for j, k in corners
     }
 
     def blend(table: Any) -> Rule:
