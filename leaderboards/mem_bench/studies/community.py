@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -187,11 +188,14 @@ def run(quick: bool, log: Log) -> Study:
         variants = _variants([3])
         horizon = "@horizon_h=4@replan_h=4"
         futures = "@n_scenarios=2"
+        # Only the mismatch needs a second day, and sizing off grid is slow.
+        sized = replace(trials, length="12h")
     else:
         trials = Trials("community", 8, "2d", log, _EMPTY)
         variants = _variants([1, 2, 3, 4])
         horizon = ""
         futures = ""
+        sized = trials
     mpc = f"mpc{horizon}"
     runs = {variant: trials.play(variant, mpc, variant=variant) for variant in variants}
     stochastic = trials.play("stochastic-mpc", f"stochastic-mpc{horizon}{futures}")
@@ -199,7 +203,7 @@ def run(quick: bool, log: Log) -> Study:
         _types(runs),
         _efficiency(trials, mpc, runs),
         _cooling(trials, mpc, runs[_ISLAND]),
-        sizing_section(trials, list(TECHNOLOGIES)[: 2 if quick else None]),
+        sizing_section(sized, list(TECHNOLOGIES)[: 2 if quick else None]),
         stochastic_section(stochastic, runs["type-3"]),
     ]
     return trials.study("Holjevac et al. (2017)", sections)
