@@ -3,11 +3,13 @@
 from mem_bench.studies.community import wasted_heat
 from mem_bench.studies.findings import change, percent
 from mem_bench.studies.paper_cases.running import Setting
+from mem_env.primitives import Converter
 
 METHOD = (
     "The oracle, with an absorption chiller against electric cooling alone. Costs include the "
     "penalties. The error is that of a plant at full-load efficiency against one on its part-load "
-    "line, with the same least output. It is run in the first row only."
+    "line, with the same least output. The ranges leave it out. Its least value takes the "
+    "proven bound for the cost on the line. The plant's load is its mean power while it runs."
 )
 _ORACLE = "oracle@gap=1e-3@node_limit=0"
 
@@ -25,8 +27,16 @@ def measure(setting: Setting) -> dict[str, float]:
             electric.daily("cost.unserved"), electric.daily_cost
         ),
     }
-    if setting.is_main:
-        played += [setting.play(name, _ORACLE) for name in ("Constant efficiency", "Part load")]
-        error = change(*(each.daily_cost for each in played[-2:]))
-        row["Constant efficiency: error in cost (%)"] = abs(error)
+    if setting.is_main or setting.is_experiment:
+        constant = setting.play("Constant efficiency", _ORACLE)
+        line = setting.play("Part load", _ORACLE)
+        played += [constant, line]
+        bound = line.daily_cost * (1 - line.gap / 100)
+        power_kw = line.ledger["cchp.output_kw"]
+        full_kw = line.scenario.primitives_of(Converter)["cchp"].max_kw
+        row |= {
+            "Constant efficiency: error in cost (%)": -change(constant.daily_cost, line.daily_cost),
+            "Least error (%)": -change(constant.daily_cost, bound),
+            "Plant's load (%)": percent(power_kw[power_kw > 0].mean(), full_kw),
+        }
     return row | {"Largest gap (%)": max(each.gap for each in played)}

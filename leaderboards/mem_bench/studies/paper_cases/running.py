@@ -28,6 +28,10 @@ class Setting:
     def is_main(self) -> bool:
         return self.label == MAIN
 
+    @property
+    def is_experiment(self) -> bool:
+        return self.label in self.case.experiments
+
     def play(self, name: str, controller: Any, changes: Changes | None = None) -> Runs:
         """Without `changes`, it takes those that `[compared]` has under this `name`, if any."""
         further = self.case.compared.get(name, {}) if changes is None else changes
