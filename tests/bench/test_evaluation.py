@@ -53,8 +53,9 @@ def test_a_function_in_the_default_action_space_costs_what_it_does_in_gymnasium(
 
 def test_bids_are_stored_at_the_gates_only_and_still_replay(community, tmp_path):
     outcome, episode = run_episode(community, "random", 0), community.timeline.episodes("test")[0]
-    figures = {"cost": outcome.cost, "totals": outcome.totals}
-    record = EpisodeRecord(**vars(episode), **figures, actions_sha256=hash_actions(outcome.actions))
+    figures = {"start": episode.start, "key": episode.key}
+    figures |= {"cost": outcome.cost, "totals": outcome.totals}
+    record = EpisodeRecord(**figures, actions_sha256=hash_actions(outcome.actions))
     write_episode(tmp_path / "0.json", record, outcome.actions, community.scenario)
     with np.load(tmp_path / "0.npz") as archive:
         assert archive["bid_steps"].tolist() == [24, 72]  # Noon, in half-hour steps.

@@ -31,7 +31,7 @@ def test_a_step_loads_no_solver_and_needs_no_new_compilation(shipped_site):
     MicrogridEnv(shipped_site("community"))
     script = """
 import sys, gymnasium, mem_env
-env = gymnasium.make("mem_env/DistrictHeat-v0")
+env = gymnasium.make("mem_env/DistrictHeat-v1")
 env.reset()
 env.step(env.action_space.sample())
 print(*{"pyomo", "torch", "highspy", "sklearn", "mem_controllers"} & set(sys.modules), end="")
